@@ -1,0 +1,1 @@
+"""Approximate maximum likelihood for discretely observed diffusions."""

@@ -1,0 +1,1 @@
+"""From files, arrays and dated series to checked transitions."""
