@@ -144,7 +144,7 @@ def _trading_day_spacing(days: Integers, gaps: Integers) -> Spacing | None:
             continue
         if week[6] and counts[6] < 2:  # one Sunday does not show a Sunday-to-Thursday week
             continue
-        weekdays = np.busday_count(dates[:-1], dates[1:], weekmask=week)
+        weekdays = np.busday_count(dates[:-1], dates[1:], weekmask=week.tolist())
         if np.mean(weekdays <= 1) >= 0.5:
             periods = np.where(gaps > _LONGEST_HOLIDAY_DAYS, weekdays, 1).astype(float)
             return Spacing(periods, 1 / _TRADING_DAYS_PER_YEAR, "trading days")
