@@ -1,5 +1,8 @@
 """The errors and warnings that amle raises."""
 
+import sys
+import warnings
+
 
 class DataError(ValueError):
     """The observations, their time steps or their file cannot be used as given."""
@@ -15,3 +18,11 @@ class ConvergenceWarning(UserWarning):
 
 class ApproximationWarning(UserWarning):
     """An approximation may be too far from the exact result."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Issue a warning that points at the user's call, however deep in amle it arises."""
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in ("amle", "functools"):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, category, stacklevel=depth)

@@ -1,0 +1,128 @@
+"""One series in memory, with its missing values removed and its time steps known."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from amle._arrays import Floats, Integers
+from amle._kernels.panel import Panel
+
+T = TypeVar("T")
+
+WINDOW = 1 << 20  # transitions at a time, for work whose memory must stay bounded
+_SCAN_LENGTH = 1 << 15  # fits the second cache, so the maximum reuses what the minimum read
+
+
+@dataclass(frozen=True)
+class Timing:
+    dt: Floats | float  # the length of one period, or the lengths that the user gave
+    source: str  # how that was found
+    missing: int
+
+
+@dataclass(frozen=True)
+class Observations:
+    values: Floats
+    steps: Floats | float
+    labels: Any  # a pandas Index with a label for each value, or the position of the first value
+    timing: Timing
+    positional: bool = True  # the labels are positions in the user's array
+    name: str | None = None
+
+    @property
+    def nobs(self) -> int:
+        return max(len(self.values) - 1, 0)
+
+    @property
+    def index(self) -> pd.Index:
+        if isinstance(self.labels, int):
+            return pd.RangeIndex(self.labels, self.labels + len(self.values))
+        return self.labels
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        return extremes(self.values)
+
+    @property
+    def duration(self) -> float:
+        return float(self.steps.sum()) if isinstance(self.steps, np.ndarray) else self.steps * self.nobs
+
+    @cached_property
+    def panel(self) -> Panel:
+        return Panel.whole(self.values[:-1], self.values[1:], self.steps)
+
+    @property
+    def last_value(self) -> float:
+        return float(self.values[-1])
+
+    @property
+    def span(self) -> tuple[Any, Any]:
+        return self.index[0], self.index[-1]
+
+    def place(self, position: int) -> str:
+        """Where a value is, in words that follow a verb."""
+        label = self.index[position]
+        if self.positional:
+            return f"at position {label}"
+        return f"on {label_text(label)}" if is_date(label) else f"at label {label_text(label)}"
+
+    def window(self, start: int, stop: int) -> "Observations":
+        labels = self.labels + start if isinstance(self.labels, int) else self.labels[start:stop]
+        steps = self.steps[start : stop - 1] if isinstance(self.steps, np.ndarray) else self.steps
+        return replace(self, values=self.values[start:stop], steps=steps, labels=labels)
+
+    def head(self, count: int) -> "Observations":
+        return self.window(0, count + 1)
+
+    def load(self) -> "Observations":
+        return self
+
+    def map(self, function: Callable[..., T], *args: Any) -> list[T]:
+        """``function(window, *args)`` for windows that share their border values."""
+        starts = range(0, max(self.nobs, 1), WINDOW)
+        return [function(self.window(start, start + WINDOW + 1), *args) for start in starts]
+
+
+def extremes(values: Floats) -> tuple[float, float]:
+    """The least and the greatest value; NaN if any is NaN."""
+    pieces = (values[start : start + _SCAN_LENGTH] for start in range(0, len(values), _SCAN_LENGTH))
+    pairs = [(piece.min(), piece.max()) for piece in pieces] or [(np.inf, -np.inf)]
+    low, high = pairs[0] if len(pairs) == 1 else (np.min(pairs), np.max(pairs))
+    return float(low), float(high)
+
+
+def without_missing(raw: Observations) -> Observations:
+    """Drop each NaN, and let the transition across it span the extra time."""
+    if not np.isnan(raw.extremes[0]):
+        return raw
+    kept = np.flatnonzero(~np.isnan(raw.values))
+    timing = replace(raw.timing, missing=raw.timing.missing + len(raw.values) - len(kept))
+    values, steps = raw.values[kept], spanning_steps(raw.steps, kept)
+    if isinstance(raw.labels, int):
+        kept += raw.labels
+        return replace(raw, values=values, steps=steps, labels=pd.Index(kept, copy=False), timing=timing)
+    return replace(raw, values=values, steps=steps, labels=raw.labels[kept], timing=timing)
+
+
+def spanning_steps(steps: Floats | float, kept: Integers) -> Floats:
+    if len(kept) < 2:
+        return np.empty(0)
+    if isinstance(steps, np.ndarray):
+        return np.add.reduceat(steps[: kept[-1]], kept[:-1])
+    periods = np.subtract(kept[1:], kept[:-1], dtype=np.float64)
+    periods *= steps
+    return periods
+
+
+def is_date(label: Any) -> bool:
+    return isinstance(label, pd.Timestamp | pd.Period)
+
+
+def label_text(label: Any) -> str:
+    if isinstance(label, pd.Timestamp) and not (label.hour or label.minute or label.second or label.microsecond):
+        return str(label.date())
+    return str(label)

@@ -1,0 +1,151 @@
+"""One series that is never in memory as a whole: a Dask array, or a memory map that needs converting."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from amle._arrays import Floats, Integers
+from amle._data.numbers import as_floats
+from amle._data.observations import WINDOW, Observations, Timing, without_missing
+from amle._errors import DataError
+from amle._kernels.panel import Panel
+from amle._modelling.request import Request
+
+T = TypeVar("T")
+
+_LARGEST_SAMPLE = 1 << 20
+
+
+class _Scan(NamedTuple):
+    length: int
+    present: int
+    first: int
+    last: int
+    last_value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class _Border:
+    """What a chunk needs from those before it: their last value, so that the transition from it counts once."""
+
+    position: int  # of that value, or of the chunk's own start if there is none
+    value: float
+    gap: int  # missing values between it and the chunk
+    steps: Floats | float
+
+
+class Stream:
+    """Offers what Observations offers, and is its own Panel."""
+
+    name = None
+    positional = True
+
+    def __init__(self, array: Any, steps_for: Callable[[int], Floats | float]) -> None:
+        self.lazy = hasattr(array, "dask")
+        if self.lazy:
+            blocks = list(array.to_delayed())
+        else:
+            blocks = [array[start : start + WINDOW] for start in range(0, len(array), WINDOW)]
+        scans = self._each(_scan, [(block,) for block in blocks])
+        total = sum(scan.length for scan in scans)
+        steps = steps_for(total - 1)
+        self.chunks: list[tuple[Any, _Border]] = []
+        start, first, last, value = 0, 0, None, np.nan
+        for block, scan in zip(blocks, scans, strict=True):
+            if scan.present:
+                lead = start - 1 if last is None else last
+                own = steps[max(lead, 0) : start + scan.length - 1] if isinstance(steps, np.ndarray) else steps
+                self.chunks.append((block, _Border(lead, value, start - lead - 1, own)))
+                first = start + scan.first if last is None else first
+                last, value = start + scan.last, scan.last_value
+            start += scan.length
+        present = sum(scan.present for scan in scans)
+        if present < 2 or last is None:
+            raise DataError(f"Too few observations: {present}, and a transition takes 2.")
+        self.nobs, self.span, self.last_value = present - 1, (first, last), value
+        self.timing = Timing(steps, "given", total - present)
+        self.extremes = min(scan.low for scan in scans), max(scan.high for scan in scans)
+        self.duration = float(steps[first:last].sum()) if isinstance(steps, np.ndarray) else steps * (last - first)
+        self.sizes = np.array([self.nobs])
+        self.panel = self
+
+    def _each(self, function: Callable[..., T], arguments: list[tuple[Any, ...]]) -> list[T]:
+        if not self.lazy:
+            return [function(*each) for each in arguments]
+        import dask
+
+        task = dask.delayed(_call, pure=False)
+        return list(dask.compute(*(task(block, _Call(function, rest)) for block, *rest in arguments)))
+
+    def map(self, function: Callable[..., T], *args: Any) -> list[T]:
+        """``function(chunk, *args)`` for chunks that share their border values, run where each lies."""
+        return self._each(_on_chunk, [(block, border, function, args) for block, border in self.chunks])
+
+    def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
+        # Dask's workers are parallel already.
+        parts = self.map(_sums, request, thetas, series, 1 if self.lazy else threads)
+        with np.errstate(all="ignore"):
+            return np.sum([part for part in parts if part is not None], axis=0)
+
+    def thinned(self, sizes: Integers) -> "Panel | Stream":
+        return self if sizes[0] >= self.nobs > _LARGEST_SAMPLE else self._sample.thinned(sizes)
+
+    @cached_property
+    def _sample(self) -> Panel:
+        parts = self.map(_leading_pairs, min(_LARGEST_SAMPLE / self.nobs, 1))
+        return Panel.whole(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    def head(self, count: int) -> Observations:
+        parts: list[Observations] = []
+        for block, border in self.chunks:
+            if (wanted := count - sum(part.nobs for part in parts)) > 0:
+                parts += self._each(_on_chunk, [(block, border, Observations.head, (wanted,))])
+        values = np.concatenate([parts[0].values, *(part.values[1:] for part in parts[1:])])
+        steps = np.concatenate([np.broadcast_to(part.steps, part.nobs) for part in parts])
+        return Observations(values, steps, parts[0].index.append([part.index[1:] for part in parts[1:]]), self.timing)
+
+    def load(self) -> Observations:
+        return self.head(self.nobs)
+
+
+class _Call:
+    """Opaque to Dask, which would otherwise search the arguments for tasks and rebuild them."""
+
+    def __init__(self, function: Callable[..., Any], args: list[Any]) -> None:
+        self.function, self.args = function, args
+
+
+def _call(block: Any, call: _Call) -> Any:
+    return call.function(block, *call.args)
+
+
+def _scan(block: Any) -> _Scan:
+    values = as_floats(block, "data")
+    present = ~np.isnan(values)
+    if not present.any():
+        return _Scan(len(values), 0, 0, 0, np.nan, np.inf, -np.inf)
+    last = len(values) - 1 - int(present[::-1].argmax())
+    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    return _Scan(len(values), int(present.sum()), int(present.argmax()), last, float(values[last]), low, high)
+
+
+def _on_chunk(block: Any, border: _Border, function: Callable[..., T], args: tuple[Any, ...]) -> T:
+    lead = [border.value, *[np.nan] * border.gap] if border.position >= 0 else []
+    values = np.concatenate([lead, as_floats(block, "data")])
+    raw = Observations(values, border.steps, max(border.position, 0), Timing(np.nan, "given", 0))
+    return function(without_missing(raw), *args)
+
+
+def _sums(chunk: Observations, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats | None:
+    return chunk.panel.sums(request, thetas, series, threads) if chunk.nobs else None
+
+
+def _leading_pairs(chunk: Observations, share: float) -> tuple[Floats, Floats, Floats]:
+    head = chunk.head(int(np.ceil(share * chunk.nobs)))
+    values = head.values.copy()  # a view would keep the whole chunk alive
+    return values[:-1], values[1:], np.broadcast_to(head.steps, head.nobs).copy()

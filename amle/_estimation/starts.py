@@ -1,0 +1,124 @@
+"""Start values: the maximum of Euler's pseudo-likelihood, which is a proper density and so cannot run away."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from amle._arrays import Floats, Integers
+from amle._estimation import guesses, matrices
+from amle._estimation.coordinates import Coordinates
+from amle._estimation.density import Transitions, symmetric
+from amle._estimation.newton import Newton
+from amle._estimation.problem import Batch, Options
+from amle._modelling.formula import parameters
+from amle._modelling.request import Request
+from amle._modelling.roles import roles
+
+# A long series starts from a 16th of its transitions, which puts the start 4 standard errors from its goal.
+_THINNING, _LEAST_THINNED = 16, 16384
+_GUESSES, _FINALISTS, _SEARCH_SIZE = 96, 4, 4096
+_ITERATIONS = 50
+_CLOSE_ENOUGH = 0.1  # standard errors
+
+
+class Start(NamedTuple):
+    theta: Floats  # NaN where no guess made the model valid on the data
+    information: Floats  # Euler's, for the whole series
+
+
+class _EulerSums(NamedTuple):
+    value: Floats
+    squares: Floats
+    drift_score: Floats
+    drift_information: Floats
+    diffusion_score: Floats
+    diffusion_information: Floats
+    log_diffusion_slope: Floats
+
+
+def euler_sums(data: Transitions, theta: Floats, series: Integers, options: Options) -> _EulerSums:
+    size = theta.shape[1]
+    sums = data.sums(Request(options.model._equation, "scoring"), theta, series, options.threads)
+    both = size + size * (size + 1) // 2
+    drift, diffusion, slope = sums[:, 2 : 2 + both], sums[:, 2 + both : 2 + 2 * both], sums[:, 2 + 2 * both : -1]
+    halves = [part for half in (drift, diffusion) for part in (half[:, :size], symmetric(half[:, size:], size))]
+    return _EulerSums(sums[:, 0], sums[:, 1], halves[0], halves[1], halves[2], halves[3], slope)
+
+
+def find_starts(batch: Batch, options: Options) -> Start:
+    data, sizes = batch.data, batch.data.sizes
+    series = np.arange(len(sizes))
+    thinned = data if sizes.max() <= _LEAST_THINNED else data.thinned(np.maximum(sizes // _THINNING, _LEAST_THINNED))
+    searched = guesses.needs_a_search(options)
+    if searched:
+        theta, value, information = _best_of_many(batch, thinned, series, options)
+    else:
+        theta, value, information = _refine(thinned, guesses.plain(batch, series, options), series, options)
+        if len(failed := np.flatnonzero(~np.isfinite(value))):
+            theta[failed], value[failed], information[failed] = _best_of_many(batch, thinned, failed, options)
+    if thinned is not data:
+        information = information * (sizes / thinned.sizes)[:, None, None]
+        # A sample of a short time span says little of a nonlinear drift, however many transitions it has.
+        if searched and len(redone := np.flatnonzero((thinned.sizes < sizes) & np.isfinite(value))):
+            theta[redone], value[redone], information[redone] = _refine(data, theta[redone], redone, options)
+    theta[~np.isfinite(value)] = np.nan
+    return Start(theta, information)
+
+
+def _best_of_many(batch: Batch, data: Transitions, series: Integers, options: Options) -> tuple[Floats, Floats, Floats]:
+    """Refine many guesses on a sample, and the best few on all of ``data``."""
+    theta, count = guesses.scattered(batch, series, options, _GUESSES), _GUESSES
+    for stage, kept in ((data.thinned(np.minimum(data.sizes, _SEARCH_SIZE)), _FINALISTS), (data, 1)):
+        theta, value, information = _refine(stage, theta, np.repeat(series, count), options)
+        value = np.where(np.isfinite(value), value, -np.inf)
+        table = value.reshape(-1, count)
+        # Mirror images, such as a·sin(b·x) and -a·sin(-b·x), tie but for rounding.
+        shortfall = np.floor(np.nan_to_num(table.max(axis=1, keepdims=True) - table) / _CLOSE_ENOUGH)
+        best = np.argsort(shortfall, axis=1, kind="stable")[:, :kept] + count * np.arange(len(series))[:, None]
+        theta, value, information, count = theta[best.ravel()], value[best.ravel()], information[best.ravel()], kept
+    return theta, value, information
+
+
+def _refine(data: Transitions, theta: Floats, series: Integers, options: Options) -> tuple[Floats, Floats, Floats]:
+    """Least squares for the drift and the level of the diffusion; then Fisher scoring if anything else is free."""
+    equation, sizes = options.model._equation, data.sizes[series]
+    role = roles(equation)
+    # Gauss–Newton is not monotone here, but it solves κ(α - x) in two steps, even across κ = 0.
+    for _ in range(3):
+        sums = euler_sums(data, theta, series, options)
+        previous, theta = theta, guesses.admissible(_least_squares_step(theta, sums, sizes, options), options)
+    shared = frozenset(parameters(equation.diffusion))
+    solved = options.among_free((role.linear - shared) | {role.scale})
+    if solved[options.free].all() and not options.model.bounds:
+        # The information is from before the last step, whose change of scale is all that matters to it.
+        ratio = (previous / theta)[:, role.scale, None, None] ** 2 if role.scale in options.free else 1
+        value = np.where(matrices.finite(theta), sums.value, np.nan)
+        return theta, value, (sums.drift_information + sums.diffusion_information) * ratio
+
+    def objective(theta: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
+        at = euler_sums(data, theta, series[rows], options)
+        return at.value, at.drift_score + at.diffusion_score, -at.drift_information - at.diffusion_information
+
+    newton = Newton(objective, Coordinates.of(options, options.among_free(role.coefficients)), _ITERATIONS, scoring=True)
+    best = newton.maximise(theta, None, sizes, np.full(len(theta), _CLOSE_ENOUGH))
+    return best.theta, np.where(matrices.finite(best.hessian), best.value, np.nan), -best.hessian
+
+
+def _least_squares_step(theta: Floats, sums: _EulerSums, sizes: Integers, options: Options) -> Floats:
+    equation = options.model._equation
+    role, stepped = roles(equation), theta.copy()
+    linear = np.flatnonzero(options.among_free(role.linear))
+    score = sums.drift_score[:, linear]
+    step = matrices.times(matrices.invert_regularised(matrices.restricted(sums.drift_information, linear)), score)
+    stepped[:, linear] += np.nan_to_num(step)
+    for p in role.linear & set(parameters(equation.diffusion)):  # a change of sign could spoil the diffusion
+        stepped[:, p] = np.where(stepped[:, p] * theta[:, p] > 0, stepped[:, p], theta[:, p] / 4)
+
+    scaled = options.among_free({role.scale} if role.scale in options.free else role.coefficients)
+    if scaled.any():
+        # What the drift's step leaves unexplained, unless that is lost in rounding.
+        variance = np.fmax(sums.squares - matrices.dot(step, score), 1e-9 * sums.squares) / sizes
+        degree = matrices.dot(sums.log_diffusion_slope[:, scaled], theta[:, scaled]) / sizes
+        factor = variance ** (0.5 / np.copysign(np.maximum(np.abs(degree), 0.25), degree))
+        stepped[:, scaled] *= np.where((factor > 0) & (factor < np.inf), factor, 1)[:, None]
+    return stepped

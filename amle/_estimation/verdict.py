@@ -1,0 +1,131 @@
+"""Whether estimates can be relied on, and if not, why, in words."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from amle._arrays import Flags, Floats
+from amle._data.intake import Sample
+from amle._data.observations import Observations
+from amle._errors import ApproximationWarning, ConvergenceWarning
+from amle._estimation.density import Density
+from amle._estimation.estimator import Estimates, on_bounds
+from amle._estimation.judge import judge_of
+from amle._estimation.likelihood import unresolved_text
+from amle._estimation.newton import Status
+from amle._estimation.problem import Batch, Options
+from amle._kernels.structure import structure
+from amle._modelling.evaluation import evaluate
+from amle._modelling.formula import parameters
+from amle._modelling.request import EXPANSIONS
+from amle._modelling.roles import roles
+
+RELIABLE_ERROR = 0.1
+_BLAMED = 3
+
+NO_START = (
+    "No parameter values were found at which the diffusion is positive and the drift finite on all the data. "
+    "Check the model's domain, or give start=."
+)
+
+
+class Reason(NamedTuple):
+    text: str
+    category: type[Warning]
+
+
+class Verdict:
+    def __init__(self, estimates: Estimates, batch: Batch, options: Options) -> None:
+        self.estimates, self.options = estimates, options
+        self.converged: Flags = estimates.status == Status.CONVERGED
+        self.pinned = on_bounds(estimates.theta, options)
+        self.speed = _reversion_speed(estimates.theta, batch, options)
+        # Where a half-life is about as long as the series, the long-run mean is an extrapolation.
+        self.drifting = self.speed * batch.duration <= (1 if roles(options.model._equation).affine else 0)
+        flagged = (self.pinned | estimates.entangled).any(axis=1) | self.drifting | (estimates.unresolved > 0)
+        self.reliable: Flags = self.converged & (estimates.error <= RELIABLE_ERROR) & ~flagged
+
+    def reasons(self, row: int, sample: Sample | None = None) -> list[Reason]:
+        """With ``sample``, they name the transitions to blame."""
+        estimates, model = self.estimates, self.options.model
+        names, status = np.array(model.params, dtype=object)[self.options.free], estimates.status[row]
+        texts = []
+        if status != Status.CONVERGED:
+            texts.append(f"The fit did not converge: {_FAILURES[status]}")
+        if self.drifting[row]:
+            texts.append(
+                f"The series shows no mean reversion: the estimated speed, {self.speed[row]:.3g}, is "
+                f"{'too slow to see in a series of this length' if self.speed[row] > 0 else 'not positive'}, "
+                "so the long-run mean is not identified. Try a model without one, such as brownian or gbm."
+            )
+        if estimates.entangled[row].any():
+            texts.append(
+                f"Not identified: {', '.join(names[estimates.entangled[row]])}. The data cannot separate these "
+                "parameters, and other values fit as well. Hold one with fixed=, or rewrite the model with fewer."
+            )
+        texts += [
+            f"The estimate of {name} is on its bound {model.bounds[name]}, so its standard error does not hold. "
+            "Widen the bound, or hold the parameter with fixed=."
+            for name in names[self.pinned[row]]
+        ]
+        reasons = [Reason(text, ConvergenceWarning) for text in texts]
+        if estimates.unresolved[row]:
+            reasons.append(Reason(unresolved_text(estimates.unresolved[row]), ApproximationWarning))
+        if estimates.error[row] > RELIABLE_ERROR and (status != Status.STALLED or estimates.error[row] < np.inf):
+            reasons.append(Reason(self._approximation_text(row, sample), ApproximationWarning))
+        return reasons
+
+    def _approximation_text(self, row: int, sample: Sample | None) -> str:
+        options, error = self.options, self.estimates.error[row]
+        density = Density(options.model._equation, options.density.method, int(self.estimates.order[row]))
+        what = f"expansion of order {density.order}" if density.order else f"{density.method} approximation"
+        distance = f"about {error:.2g} standard errors" if error < 1e3 else "an unknown distance"
+        text = f"The {what} does not hold here: the estimate is {distance} from the full maximum-likelihood estimate."
+        if sample is not None:
+            found = [move for moves in sample.map(_worst_moves, density, self.estimates.theta[row]) for move in moves]
+            worst = sorted(found, key=lambda move: -move[0])[:_BLAMED]
+            text += f" The transitions most to blame end {'; '.join(move for _, move in worst)}."
+        remedies = ['method="exact"'] if structure(density.equation).family is not None else []
+        if density.method not in EXPANSIONS:
+            remedies.append('method="expansion"')
+        elif not options.automatic:
+            remedies.append('order="auto"')
+        otherwise = "data at shorter intervals, or a part of the series without such moves"
+        return f"{text} Use {' or '.join(remedies) or otherwise}."
+
+
+_FAILURES = {
+    Status.STALLED: "the likelihood has no maximum within reach, so some parameter may be heading for zero or "
+    "infinity. Try other start values, hold a parameter with fixed=, or use a simpler model.",
+    Status.RAN_AWAY: "the approximate likelihood has no maximum near a consistent start, and grows without bound "
+    "where the expansion is invalid. The values shown are that start, from Euler's approximation.",
+    Status.UNDEFINED: "the approximate density of some transition is not positive anywhere near a consistent "
+    "start. The values shown are that start, from Euler's approximation.",
+}
+
+
+@np.errstate(all="ignore")
+def _reversion_speed(theta: Floats, batch: Batch, options: Options) -> Floats:
+    """NaN for a model that promises no mean reversion, or whose speed the user fixed."""
+    equation = options.model._equation
+    role = roles(equation)
+    if role.affine and (slope := set(parameters(equation.drift)) - role.levels) and not slope & set(options.fixed):
+        at_low, at_high = (evaluate(equation.drift, theta.T, x) for x in (batch.low, batch.high))
+        return (at_low - at_high) / (batch.high - batch.low)
+    if role.rate is not None and role.rate not in options.fixed:
+        return theta[:, role.rate]
+    return np.full(len(theta), np.nan)
+
+
+@np.errstate(all="ignore")
+def _worst_moves(window: Observations, density: Density, theta: Floats) -> list[tuple[float, str]]:
+    """The transitions whose log density the judge changes most."""
+    if not window.nobs:
+        return []
+    own, judged = (window.panel.rows(each.request("value"), theta, 1)[0][0] for each in (density, judge_of(density)))
+    gaps = np.nan_to_num(np.abs(own - judged), nan=np.inf)
+    count = min(_BLAMED, len(gaps))
+    return [
+        (gaps[t], f"{window.place(t + 1)} ({window.values[t]:.4g} to {window.values[t + 1]:.4g})")
+        for t in np.argpartition(gaps, -count)[-count:]
+    ]

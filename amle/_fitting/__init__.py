@@ -1,0 +1,1 @@
+"""The entry points for fitting, and their results."""

@@ -1,0 +1,1 @@
+"""Information, tests, resampling and diagnostics."""

@@ -1,0 +1,114 @@
+"""The Fisher information of one transition of a stationary model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from amle._arrays import Floats
+from amle._data.numbers import as_step
+from amle._errors import ApproximationWarning, ModelError, warn
+from amle._estimation.density import Density, choose_density, symmetric
+from amle._kernels.panel import Panel
+from amle._kernels.threads import thread_count
+from amle._modelling import parameters
+from amle._modelling.catalogue import resolve
+from amle._modelling.model import Model
+from amle._simulation.process import Process
+from amle._simulation.stationary import StationaryLaw
+from amle._simulation.transition import log_densities, transition_rule
+
+_METHODS = ("first_order", "expansion", "exact")
+_NEGLIGIBLE_PROBABILITY = 1e-16
+# Where the truncated sum passes through zero, its Hessian has a pole and no expectation. Moves whose two
+# forms of the expansion differ by more than this in log density are left out, and their probability is checked.
+_BROKEN = 1.0
+_TOLERATED_PROBABILITY = 1e-3
+
+
+def fisher_information(
+    model: Model | str, params: Any, dt: float, *, method: str = "first_order", order: int = 2
+) -> pd.DataFrame:
+    """The Fisher information of one transition, under the stationary law.
+
+    Parameters
+    ----------
+    model : Model or str
+    params : mapping, Series or sequence
+    dt : float
+    method : {"first_order", "expansion", "exact"}
+        Equation (6.2) of Chang and Chen (2011), negated; -N(θ, J, δ), the expected negative Hessian of the
+        expansion; or the exact matrix, for a model with an exact density.
+    order : int
+        J, for ``"expansion"``.
+
+    Returns
+    -------
+    DataFrame
+        With the parameters' names on both axes.
+
+    Raises
+    ------
+    ModelError
+        If there is no stationary law, or an expectation diverges.
+    """
+    model, step = resolve(model), as_step(dt)
+    if method not in _METHODS:
+        raise ModelError(f"Unknown method {method!r}. Use one of {', '.join(_METHODS)}.")
+    process = Process(model, parameters.vector(model, params))
+    density = None if method == "first_order" else choose_density(model._equation, method, order)
+    law = StationaryLaw(process)
+    if method != "exact":
+        matrix = _first_order(process, law, step)  # if this diverges, so does every order
+    if density is not None:
+        matrix = _by_quadrature(process, law, step, density)
+    return pd.DataFrame(matrix, index=list(model.params), columns=list(model.params))
+
+
+def _first_order(process: Process, law: StationaryLaw, dt: float) -> Floats:
+    from amle._kernels.interpreter import Interpreter
+    from amle._symbolic.information import first_order_integrands
+
+    program = Interpreter(first_order_integrands(process.model._equation))
+    integrands, _ = program.run(process.theta, law.x, law.x, np.array([dt]))
+    matrix = symmetric(np.array([[law.expectation(row) for row in integrands]]), len(process.theta))[0]
+    if not np.isfinite(matrix).all():
+        names = [process.model.params[p] for p in np.argwhere(~np.isfinite(matrix))[0]]
+        remedy = ' Use method="exact".' if process.exact_law is not None else ""
+        raise ModelError(
+            f"The expectation for the entry ({', '.join(names)}) diverges for {process}: the stationary law has too "
+            f"much weight near an end of the domain. For cir that happens when 2·kappa·alpha ≤ sigma².{remedy}"
+        )
+    return matrix
+
+
+@np.errstate(all="ignore")
+def _by_quadrature(process: Process, law: StationaryLaw, dt: float, density: Density) -> Floats:
+    threads, likely = thread_count(None), law.weights > _NEGLIGIBLE_PROBABILITY
+    x0 = law.x[likely]
+    x, probabilities = transition_rule(process, x0, dt, threads)
+    probabilities *= law.weights[likely, None]
+    if density.method == "expansion":
+        forms = (density, Density(density.equation, "log_expansion", density.order))
+        gap = np.subtract(*(log_densities(process, form, x0, x, np.full(len(x0), dt), threads) for form in forms))
+        probabilities[~(np.abs(gap) < _BROKEN)] = 0
+    kept = probabilities > _NEGLIGIBLE_PROBABILITY
+    starts, stops, weights = np.broadcast_to(x0[:, None], x.shape)[kept], x[kept], probabilities[kept]
+    if density.method == "exact":
+        scores = Panel.whole(starts, stops, dt).rows(density.request("scores"), process.theta, threads)[0][1:]
+        matrix = (scores * weights) @ scores.T
+    else:
+        each = np.arange(len(weights))
+        singly = Panel.of_pairs(starts, stops, dt, each, np.ones_like(each))
+        hessians = density.sums("curvature", singly, np.tile(process.theta, (len(each), 1)), each, threads).matrix
+        matrix = -np.einsum("t,tij->ij", weights, hessians)
+    left_out = 1 - weights.sum()
+    if not np.isfinite(matrix).all() or left_out > 0.5:
+        raise ModelError(f"The information of {process} cannot be computed at dt = {dt:g}: the density breaks down.")
+    if left_out > _TOLERATED_PROBABILITY:
+        warn(
+            f"The density breaks down on moves with a probability of {left_out:.2g}, which the information "
+            "leaves out. Use a shorter dt, or another order or method.",
+            ApproximationWarning,
+        )
+    return (matrix + matrix.T) / (2 * weights.sum())

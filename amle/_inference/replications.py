@@ -1,0 +1,44 @@
+"""Simulated series in batches, as the bootstrap and Monte Carlo studies use them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from amle._arrays import Floats, Integers
+from amle._estimation.problem import Batch
+from amle._estimation.table import Packed
+from amle._estimation.tasks import BATCH_TRANSITIONS
+from amle._simulation.process import Process
+from amle._simulation.simulate import draw_paths, generator
+
+# Fixed, so that a seed gives the same series on any executor.
+_MOST_IN_A_BATCH = 250
+
+
+@dataclass(frozen=True)
+class Replications:
+    """A recipe: the series are simulated where they are fitted."""
+
+    process: Process
+    count: int
+    n: int
+    steps: Floats | float
+    x0: float | None
+    seed: Integers
+
+    def __len__(self) -> int:
+        return self.count
+
+    def simulate(self, threads: int) -> Batch:
+        random = np.random.default_rng(self.seed)
+        paths = draw_paths(self.process, self.count, self.n, self.steps, self.x0, random, threads)
+        return Packed.of_rows(paths, self.steps).batch()
+
+
+def plan(process: Process, reps: int, n: int, steps: Floats | float, x0: float | None, seed: Any) -> list[Replications]:
+    size, random = min(max(BATCH_TRANSITIONS // n, 1), _MOST_IN_A_BATCH), generator(seed)
+    return [
+        Replications(process, min(size, reps - first), n, steps, x0, random.integers(2**63, size=2))
+        for first in range(0, reps, size)
+    ]

@@ -1,0 +1,1 @@
+"""From a Request to running code: built in, cached, freshly compiled, or on NumPy."""

@@ -1,0 +1,121 @@
+/* Arithmetic on V, a vector of doubles as wide as the compiler's flags allow.
+ *
+ * The vector types are explicit, so no loop relies on auto-vectorisation, and exp and log are written
+ * here, so none relies on glibc. Single instructions are spelled in assembly, which gcc and clang share:
+ * <immintrin.h> alone would take longer to compile than most kernels. */
+#ifndef AMLE_VECTOR_H
+#define AMLE_VECTOR_H
+#include <math.h>
+
+#if defined(__AVX512F__)
+#define LANES 8
+#elif defined(__AVX2__)
+#define LANES 4
+#else
+#define LANES 2
+#endif
+
+#define INLINED static inline __attribute__((always_inline))
+#define SEPARATE static __attribute__((noinline, unused))
+
+typedef double V __attribute__((vector_size(8 * LANES)));
+typedef double UnalignedV __attribute__((vector_size(8 * LANES), aligned(8)));
+typedef unsigned long long Bits __attribute__((vector_size(8 * LANES)));
+
+#define SPLAT(number) ((double)(number) - (V){0})
+#define LOAD(address) (*(const UnalignedV *)(address))
+#define LANEWISE(name, scalar)                                \
+    SEPARATE V name(V a) {                                    \
+        V result = a;                                         \
+        for (int lane = 0; lane < LANES; lane++)              \
+            result[lane] = lane && a[lane] == a[lane - 1] ? result[lane - 1] : scalar(a[lane]); \
+        return result;                                        \
+    }
+
+#define CHOOSE(test, a, b) choose((Bits)(test), a, b)
+INLINED V choose(Bits mask, V a, V b) { return (V)((mask & (Bits)a) | (~mask & (Bits)b)); }
+INLINED V v_where(V test, V a, V b) { return CHOOSE(test > 0.0, a, b); }
+
+INLINED double lane_sum(V a) {
+    double sum = 0;
+    for (int lane = 0; lane < LANES; lane++) sum += a[lane];
+    return sum;
+}
+
+INLINED V v_sqrt(V a) {
+#if LANES > 2
+    __asm__("vsqrtpd %1, %0" : "=v"(a) : "v"(a));
+#else
+    for (int lane = 0; lane < LANES; lane++) a[lane] = __builtin_sqrt(a[lane]);
+#endif
+    return a;
+}
+
+/* log 2 in two parts; the first has 32 bits, so its product with an exponent is exact. */
+#define LN2_HIGH 0x1.62e42feep-1
+#define LN2_LOW 0x1.a39ef35793c76p-33
+/* Adding this rounds to an integer and leaves it in the low bits. */
+#define ROUNDER 0x1.8p52
+
+#if LANES == 8
+INLINED V times_power_of_two(V a, V exponent) {
+    __asm__("vscalefpd %2, %1, %0" : "=v"(a) : "v"(a), "v"(exponent));
+    return a;
+}
+INLINED V clamp(V a, V low, V high) { /* keeps NaN */
+    __asm__("vmaxpd %1, %2, %0" : "=v"(a) : "v"(a), "v"(low));
+    __asm__("vminpd %1, %2, %0" : "=v"(a) : "v"(a), "v"(high));
+    return a;
+}
+/* a = mantissa * 2^exponent, with the mantissa between sqrt(1/2) and sqrt(2). */
+INLINED V split(V a, V *exponent) {
+    __asm__("vgetexppd %1, %0" : "=v"(*exponent) : "v"(a * M_SQRT2));
+    return times_power_of_two(a, -*exponent);
+}
+/* For b near 2. Four multiply-adds refine a 14-bit estimate, and leave the divider to other work. */
+INLINED V tame_quotient(V a, V b) {
+    V estimate;
+    __asm__("vrcp14pd %1, %0" : "=v"(estimate) : "v"(b));
+    V error = 1.0 - b * estimate, quotient = a * estimate;
+    quotient += quotient * error;
+    return quotient + quotient * (error * error);
+}
+#else
+INLINED V power_of_two(V exponent) { return (V)((Bits)(exponent + (ROUNDER + 1023)) << 52); }
+INLINED V times_power_of_two(V a, V exponent) { /* in halves, to overflow and underflow gradually */
+    V half = (exponent * 0.5 + ROUNDER) - ROUNDER;
+    return a * power_of_two(half) * power_of_two(exponent - half);
+}
+INLINED V clamp(V a, V low, V high) { return CHOOSE(a < low, low, CHOOSE(a > high, high, a)); }
+INLINED V split(V a, V *exponent) {
+    Bits subnormal = (Bits)(a < 0x1p-1022), root_half = (Bits)SPLAT(M_SQRT1_2);
+    Bits shifted = (Bits)choose(subnormal, a * 0x1p54, a) + ((Bits)SPLAT(1) - root_half);
+    *exponent = (V)(shifted >> 52 | (Bits)SPLAT(0x1p52)) - choose(subnormal, SPLAT(0x1p52 + 1077), SPLAT(0x1p52 + 1023));
+    return (V)((shifted & 0xfffffffffffffULL) + root_half) + (a - a); /* NaN unless a is finite */
+}
+INLINED V tame_quotient(V a, V b) { return a / b; }
+#endif
+
+/* Taylor's series to r^13 on |r| < 0.35, where the next term is 5e-18. */
+INLINED V v_exp(V a) {
+    a = clamp(a, SPLAT(-750), SPLAT(750));
+    V n = (a * M_LOG2E + ROUNDER) - ROUNDER;
+    V r = (a - n * LN2_HIGH) - n * LN2_LOW, r2 = r * r, r4 = r2 * r2;
+    V low = (1. / 2 + r * (1. / 6)) + r2 * (1. / 24 + r * (1. / 120));
+    V middle = (1. / 720 + r * (1. / 5040)) + r2 * (1. / 40320 + r * (1. / 362880));
+    V high = (1. / 3628800 + r * (1. / 39916800)) + r2 * (1. / 479001600 + r * (1. / 6227020800));
+    return times_power_of_two(1.0 + (r + r2 * (low + r4 * (middle + r4 * high))), n);
+}
+
+/* 2 atanh(s) to s^19 on |s| < 0.172, where the next term is 3e-17 of the sum. */
+INLINED V log_of_positive(V a) {
+    V exponent, mantissa = split(a, &exponent);
+    V s = tame_quotient(mantissa - 1.0, mantissa + 1.0), s2 = s * s, s4 = s2 * s2, s8 = s4 * s4;
+    V low = (2. / 3 + s2 * (2. / 5)) + s4 * (2. / 7 + s2 * (2. / 9));
+    V high = (2. / 11 + s2 * (2. / 13)) + s4 * (2. / 15 + s2 * (2. / 17));
+    return exponent * M_LN2 + s * (2.0 + s2 * (low + s8 * (high + s8 * (2. / 19))));
+}
+INLINED V v_log(V a) { return CHOOSE(a > 0.0, log_of_positive(a), SPLAT(NAN)); }
+INLINED V v_log_positive(V a) { return CHOOSE(a <= 0.0, SPLAT(-INFINITY), log_of_positive(a)); }
+
+#endif

@@ -1,0 +1,115 @@
+"""Find the kernel for a Request. SymPy is imported only if no compiled one exists yet."""
+
+import ctypes
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+from amle import _core
+from amle._errors import ModelError, warn
+from amle._kernels import cache as disk_cache
+from amle._kernels import toolchain
+from amle._modelling.request import Request
+
+_QUIET_SECONDS = 2.0
+
+_loaded: dict[tuple[Request, str], _core.Kernel] = {}
+_lock = threading.RLock()
+_warned_of_numpy = False
+
+
+def _renew_lock() -> None:
+    global _lock
+    _lock = threading.RLock()  # another thread may have held it at the fork
+
+
+os.register_at_fork(after_in_child=_renew_lock)
+
+
+def kernel(request: Request) -> _core.Kernel:
+    key = (request, current_variant())
+    if (found := _loaded.get(key)) is None:
+        with _lock:
+            found = _loaded[key] = _loaded.get(key) or _load(*key)
+    return found
+
+
+def current_variant() -> str:
+    """The fastest instruction set that runs here, unless AMLE_KERNELS names another, or ``numpy``."""
+    available = _core.instruction_sets()
+    chosen = os.environ.get("AMLE_KERNELS") or available[0]
+    if chosen not in (*available, "numpy"):
+        raise ModelError(f"AMLE_KERNELS is {chosen!r}, but this machine runs {', '.join(available)} and numpy.")
+    return chosen
+
+
+def _load(request: Request, variant: str) -> _core.Kernel:
+    if variant == "numpy":
+        return _interpreted(request)
+    library = _prebuilt_library(variant)
+    if not hasattr(library, request.symbol):
+        try:
+            library = disk_cache.load(request, variant) or _compiled(request, variant)
+        except toolchain.CompileError as error:
+            interpreted = _interpreted(request)
+            _warn_once(error)
+            return interpreted
+    return _core.Kernel(ctypes.addressof(ctypes.c_char.in_dll(library, request.symbol)))
+
+
+@cache
+def _prebuilt_library(variant: str) -> ctypes.CDLL:
+    spec = find_spec(f"amle._kernels._prebuilt_{variant}")
+    if spec is None:
+        raise ImportError(f"amle's {variant} kernels are missing: install amle again.")
+    return ctypes.CDLL(spec.origin)
+
+
+def _compiled(request: Request, variant: str) -> ctypes.CDLL:
+    compiler = toolchain.find_compiler()
+
+    def build(library: Path) -> None:
+        from amle._symbolic.compiler import c_source
+
+        source = library.with_suffix(".c")
+        source.write_text(c_source(request))
+        toolchain.compile_library(compiler, source, library, variant)
+
+    with _announced_if_slow(request):
+        return disk_cache.store(request, variant, build)
+
+
+def _interpreted(request: Request) -> _core.Kernel:
+    from amle._kernels.interpreter import Interpreter
+    from amle._symbolic.compiler import facts, program
+
+    return _core.Kernel(interpreter=Interpreter(program(request), facts(request)))
+
+
+def _warn_once(error: toolchain.CompileError) -> None:
+    global _warned_of_numpy
+    if not _warned_of_numpy:
+        _warned_of_numpy = True
+        warn(
+            f"amle runs this model on NumPy, because {error}. The results are the same but much slower. "
+            "Install gcc or clang, or name a compiler in CC.",
+            UserWarning,
+        )
+
+
+@contextmanager
+def _announced_if_slow(request: Request) -> Iterator[None]:
+    density = f"{request.method} of order {request.order}" if request.order else request.method
+    message = f"amle: compiling this model's {request.output} kernel ({density}); it is cached for later use"
+    timer = threading.Timer(_QUIET_SECONDS, print, [message], {"file": sys.stderr, "flush": True})
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()

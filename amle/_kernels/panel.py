@@ -1,0 +1,119 @@
+"""The transitions of any number of series, cut into jobs for ``_core``."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from amle import _core
+from amle._arrays import Floats, Integers
+from amle._kernels import loader, rules
+from amle._kernels.threads import share
+from amle._modelling.request import Request
+
+# Fixed, because the order of the additions must not depend on the number of threads.
+JOB_LENGTH = 8192
+# Below this many transitions for each thread, waking it costs more than it saves; nodes weigh 16-fold.
+_WORTH_A_THREAD = 32768
+# Where a parameter is about zero, the term that it multiplies shows in the score but not in the value.
+_ABOUT_ZERO = 1e-9
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Piece i holds ``count[i]`` transitions from ``first[i]`` on. Series s owns the pieces from
+    ``offsets[s]`` up to ``offsets[s + 1]``. Series may overlap."""
+
+    x0: Floats
+    x1: Floats
+    steps: Floats | None  # for each transition; if None, ``step`` for each piece
+    first: Integers
+    count: Integers
+    step: Floats
+    offsets: Integers
+
+    @classmethod
+    def of_series(cls, values: Floats, steps: Floats | float, first: Integers, count: Integers) -> "Panel":
+        return cls.of_pairs(values[:-1], values[1:], steps, first, count)
+
+    @classmethod
+    def of_pairs(cls, x0: Floats, x1: Floats, steps: Floats | float, first: Integers, count: Integers) -> "Panel":
+        pieces = -(-count // JOB_LENGTH)
+        owner, rank = _ranks(pieces)
+        skipped = rank * JOB_LENGTH
+        varying = steps if isinstance(steps, np.ndarray) else None
+        step = np.full(len(owner), steps if varying is None else np.nan)
+        lengths = np.minimum(count[owner] - skipped, JOB_LENGTH)
+        return cls(x0, x1, varying, first[owner] + skipped, lengths, step, _offsets(pieces))
+
+    @classmethod
+    def whole(cls, x0: Floats, x1: Floats, steps: Floats | float) -> "Panel":
+        return cls.of_pairs(x0, x1, steps, np.zeros(1, dtype=np.int64), np.array([len(x0)]))
+
+    @cached_property
+    def sizes(self) -> Integers:
+        return np.add.reduceat(self.count, self.offsets[:-1])
+
+    def thinned(self, sizes: Integers) -> "Panel":
+        """About ``sizes`` transitions of each series, taken from all along it."""
+        kept = np.repeat(np.minimum(sizes / self.sizes, 1), np.diff(self.offsets))
+        return replace(self, count=np.ceil(self.count * kept).astype(np.int64))
+
+    def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
+        """For each of ``series`` under its row of ``thetas``: the kernel's sums, then the number of
+        transitions that the quadrature did not resolve."""
+        return self._sweep(request, thetas, series, threads, None)
+
+    def rows(self, request: Request, theta: Floats, threads: int) -> tuple[Floats, int]:
+        """The kernel's rows for a panel of one series, and the number of unresolved transitions."""
+        rows = np.empty((loader.kernel(request).row_count, len(self.x0)))
+        sums = self._sweep(request, theta[None], np.zeros(1, dtype=np.int64), threads, rows)
+        return rows, int(sums[0, -1])
+
+    def _sweep(self, request: Request, thetas: Floats, series: Integers, threads: int, rows: Floats | None) -> Floats:
+        kernel, checker, ladder = loader.kernel(request), None, None
+        if len(self.first) == len(self.offsets) - 1:
+            owner, jobs, starts = np.arange(len(series)), series, None
+        else:
+            pieces = self.offsets[series + 1] - self.offsets[series]
+            owner, rank = _ranks(pieces)
+            jobs, starts = self.offsets[series][owner] + rank, _offsets(pieces)[:-1]
+        count, sums = self.count[jobs], np.empty((len(jobs), kernel.sum_count + 1))
+        if not len(jobs):
+            return sums
+        work = int(count.sum())
+        if kernel.uses_nodes:
+            output = "scores" if (np.abs(thetas) < _ABOUT_ZERO).any() else "value"
+            checker, ladder, work = loader.kernel(replace(request, output=output)), rules.ladder(), 16 * work
+        sweep = _core.Sweep(
+            kernel,
+            checker,
+            ladder,
+            self.x0,
+            self.x1,
+            self.steps,
+            self.first[jobs],
+            count,
+            self.step[jobs],
+            owner,
+            np.ascontiguousarray(thetas),
+            sums,
+            rows,
+        )
+        share(sweep.work, sweep.stop, min(threads, len(jobs), work // _WORTH_A_THREAD))
+        if starts is None:
+            return sums
+        with np.errstate(all="ignore"):
+            return np.add.reduceat(sums, starts)
+
+
+def _offsets(lengths: Integers) -> Integers:
+    offsets = np.zeros(len(lengths) + 1, dtype=np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def _ranks(lengths: Integers) -> tuple[Integers, Integers]:
+    """For groups of these lengths laid end to end, each item's group and its rank in the group."""
+    owner = np.repeat(np.arange(len(lengths)), lengths)
+    return owner, np.arange(len(owner)) - _offsets(lengths)[owner]

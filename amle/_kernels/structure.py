@@ -1,0 +1,41 @@
+"""What the symbolic stage found out about a model, as it travels inside every kernel."""
+
+import json
+from dataclasses import dataclass
+from functools import lru_cache
+
+from amle._kernels import loader
+from amle._modelling import formula
+from amle._modelling.equation import Equation
+from amle._modelling.request import Request
+
+
+@dataclass(frozen=True)
+class Family:
+    """The fields of ``amle._symbolic.diffusion.Family``, with formulas as trees."""
+
+    radial: bool
+    power: float
+    scale: formula.Tree
+    pull: formula.Tree
+    slope: formula.Tree
+
+
+@dataclass(frozen=True)
+class Structure:
+    lower: float  # the declared end of the domain, or 0 if the diffusion is positive only above that
+    family: Family | None
+
+
+@lru_cache(maxsize=256)
+def structure(equation: Equation) -> Structure:
+    facts = json.loads(loader.kernel(Request(equation, "scoring")).facts)
+    family = facts["family"]
+    if family is not None:
+        trees = (_as_tree(family[key]) for key in ("scale", "pull", "slope"))
+        family = Family(facts["radial"], facts["power"], *trees)
+    return Structure(facts["lower"], family)
+
+
+def _as_tree(node: list) -> formula.Tree:
+    return tuple(_as_tree(item) if isinstance(item, list) else item for item in node)

@@ -1,0 +1,49 @@
+"""How generated C is compiled, at build time and at run time alike."""
+
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sysconfig
+from pathlib import Path
+
+INCLUDE = Path(__file__).parent / "include"
+
+# No -ffast-math: it deletes NaN checks, and can change the floating-point mode of the whole process.
+FLAGS = ["-std=gnu11", "-fPIC", "-ffp-contract=fast", "-fno-math-errno", "-fno-strict-aliasing", "-g0", "-w"]
+VARIANTS = {"portable": list[str]()}
+if platform.machine() in ("x86_64", "AMD64"):
+    VARIANTS["avx2"] = ["-mavx2", "-mfma"]
+    VARIANTS["avx512"] = ["-mavx512f", "-mavx512dq", "-mfma"]
+
+
+class CompileError(Exception):
+    pass
+
+
+def flags(variant: str) -> list[str]:
+    # The code is already vectorised and free of repeats, so -O2 would double the compile time for little.
+    # Multiply-adds are fused by a pass that gcc leaves out of -O1, hence the second flag.
+    return [*FLAGS, *VARIANTS[variant], "-O1", "-fexpensive-optimizations"]
+
+
+def find_compiler() -> list[str]:
+    """The command in CC if that is set, else Python's own compiler or a usual one."""
+    chosen = os.environ.get("CC")
+    usual = [(sysconfig.get_config_var("CC") or "cc").split()[0], "cc", "gcc", "clang"]
+    for candidate in [chosen] if chosen else usual:
+        command = shlex.split(candidate)
+        if command and shutil.which(command[0]):
+            return command
+    raise CompileError(f"the C compiler {chosen!r} named by CC was not found" if chosen else "no C compiler was found")
+
+
+def compile_library(compiler: list[str], source: Path, library: Path, variant: str) -> None:
+    command = [*compiler, *flags(variant), "-shared", f"-I{INCLUDE}", str(source), "-o", str(library), "-lm"]
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL)
+    except OSError as error:
+        raise CompileError(f"the C compiler did not start ({error})") from error
+    if done.returncode or not library.exists():
+        raise CompileError(f"the C compiler {compiler[0]} failed ({done.stderr.strip()[-300:] or 'no message'})")

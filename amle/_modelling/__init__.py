@@ -1,0 +1,1 @@
+"""From formula text to a checked Model. Nothing here imports SymPy."""

@@ -1,0 +1,180 @@
+"""The public description of a diffusion."""
+
+import math
+import sys
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import Any, NoReturn
+
+from amle._errors import ModelError
+from amle._modelling import formula
+from amle._modelling.equation import Equation
+
+MAX_PARAMETERS = 16
+
+Interval = tuple[float | None, float | None]
+
+
+class Model:
+    """The diffusion dX = drift dt + diffusion dB. Immutable, hashable and picklable.
+
+    Parameters
+    ----------
+    drift, diffusion : str or sympy.Expr
+        Formulas in the state ``x``. Every other name is a parameter.
+    params : sequence of str, optional
+        The order of the parameters. By default their first appearance, drift first.
+    domain : (float or None, float or None)
+        The open interval in which the state lives. None or an infinity is an open end.
+    bounds : mapping, optional
+        ``(low, high)`` for any parameter whose estimate must stay in a range.
+    name : str, optional
+        A label for summaries.
+
+    Raises
+    ------
+    ModelError
+        For bad syntax, an unknown or non-smooth function, time dependence, or a size past the limits.
+
+    Examples
+    --------
+    >>> Model("kappa*(alpha - x)", "sigma*x^rho", domain=(0, None)).params
+    ('kappa', 'alpha', 'sigma', 'rho')
+    """
+
+    drift: str
+    diffusion: str
+    params: tuple[str, ...]
+    domain: Interval
+    bounds: Mapping[str, Interval]
+    name: str | None
+    _equation: Equation
+
+    def __init__(
+        self,
+        drift: Any,
+        diffusion: Any,
+        *,
+        params: Iterable[Any] | None = None,
+        domain: Interval = (None, None),
+        bounds: Mapping[str, Interval] | None = None,
+        name: str | None = None,
+    ) -> None:
+        texts = {"drift": _as_text(drift, "drift"), "diffusion": _as_text(diffusion, "diffusion")}
+        trees = {role: formula.parse(text, role) for role, text in texts.items()}
+        constant = formula.constant_value(trees["diffusion"])
+        if constant is not None and constant <= 0:
+            raise ModelError(f"The diffusion {texts['diffusion']!r} is not positive.")
+        names = _parameter_names(trees, params)
+        positions = {parameter: position for position, parameter in enumerate(names)}
+        domain = _interval(domain, "domain")
+        numbered = [formula.numbered(tree, positions) for tree in trees.values()]
+        self.__dict__.update(
+            texts,
+            params=names,
+            domain=domain,
+            bounds=MappingProxyType(_bounds(bounds, names)),
+            name=None if name is None else str(name),
+            _equation=Equation(numbered[0], numbered[1], len(names), *ends(domain)),
+        )
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError("A Model is immutable: make a new one instead.")
+
+    __delattr__ = __setattr__
+
+    def _identity(self) -> tuple[object, ...]:
+        return self._equation, self.params, tuple(self.bounds.items()), self.name
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Only the constructor's arguments, so that a pickle outlives changes to the private form.
+        state = {key: getattr(self, key) for key in ("drift", "diffusion", "params", "domain", "name")}
+        return state | {"bounds": dict(self.bounds)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Model.__init__(self, **state)
+
+    def __repr__(self) -> str:
+        defaults = {"domain": (None, None), "bounds": {}, "name": None}
+        state = self.__getstate__()
+        options = "".join(f", {key}={state[key]!r}" for key in defaults if state[key] != defaults[key])
+        return f"Model({self.drift!r}, {self.diffusion!r}, params={self.params!r}{options})"
+
+
+def label(model: Model) -> str:
+    return model.name or equation_text(model)
+
+
+def equation_text(model: Model) -> str:
+    return f"dX = ({model.drift}) dt + ({model.diffusion}) dB"
+
+
+def ends(interval: Interval) -> tuple[float, float]:
+    low, high = interval
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
+def _as_text(expression: Any, role: str) -> str:
+    if isinstance(expression, str):
+        return expression
+    if isinstance(expression, int | float) and math.isfinite(expression):
+        return str(expression)
+    sympy = sys.modules.get("sympy")
+    if sympy is None or not isinstance(expression, sympy.Expr):
+        raise ModelError(f"The {role} must be a string or a SymPy expression, not {expression!r}.")
+    if expression.has(sympy.I, sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
+        raise ModelError(f"The {role} {expression} is not real and finite.")
+    # Printed, pi and E would read as parameters, and floats would lose digits.
+    inexact = expression.atoms(sympy.Float, sympy.NumberSymbol)
+    return str(expression.xreplace({number: sympy.Rational(repr(float(number))) for number in inexact}))
+
+
+def _parameter_names(trees: dict[str, formula.Tree], declared: Iterable[Any] | None) -> tuple[str, ...]:
+    used = tuple(dict.fromkeys(name for tree in trees.values() for name in formula.parameters(tree)))
+    if len(used) > MAX_PARAMETERS:
+        raise ModelError(f"The model has too many parameters: {len(used)}, and the limit is {MAX_PARAMETERS}.")
+    if isinstance(declared, str) or not (declared is None or isinstance(declared, Iterable)):
+        raise ModelError(f"params must be a list of names, not {declared!r}.")
+    names = used if declared is None else tuple(map(str, declared))
+    for role, tree in trees.items():
+        if "t" in formula.parameters(tree) and (declared is None or "t" not in names):
+            raise ModelError(
+                f"The {role} depends on time t, and amle fits only time-homogeneous models. "
+                "If t is a parameter, rename it or list it in params."
+            )
+    if declared is None and "X" in used and not any(map(formula.has_state, trees.values())):
+        raise ModelError("The state is written x, not X. If X is a parameter, list it in params.")
+    problems = {
+        "leaves out": [name for name in used if name not in names],
+        "repeats": [name for name in used if names.count(name) > 1],
+        "lists what is no parameter of the formulas:": [name for name in names if name not in used],
+    }
+    for problem, culprits in problems.items():
+        if culprits:
+            raise ModelError(f"params {problem} {', '.join(culprits)}. The formulas use {', '.join(used)}.")
+    return names
+
+
+def _interval(pair: Any, what: str) -> Interval:
+    try:
+        low, high = (float(end) + 0.0 for end in ends(pair))
+    except (TypeError, ValueError):
+        raise ModelError(f"The {what} must be a pair (low, high) of numbers or None, not {pair!r}.") from None
+    if not low < high:
+        raise ModelError(f"The {what} {pair!r} is empty: the lower end must be below the upper end.")
+    return None if math.isinf(low) else low, None if math.isinf(high) else high
+
+
+def _bounds(bounds: Mapping[str, Interval] | None, names: tuple[str, ...]) -> dict[str, Interval]:
+    if not isinstance(bounds, Mapping | None):
+        raise ModelError(f"bounds must be a mapping such as {{'sigma': (0, None)}}, not {bounds!r}.")
+    given = {str(name): pair for name, pair in (bounds or {}).items()}
+    if unknown := [name for name in given if name not in names]:
+        raise ModelError(f"bounds names {', '.join(unknown)}, but the parameters are {', '.join(names)}.")
+    return {name: _interval(given[name], f"range of {name} in bounds") for name in names if name in given}

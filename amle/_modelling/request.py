@@ -1,0 +1,33 @@
+"""The name of one kernel: which quantity of which density of which equation."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Literal
+
+from amle._modelling.equation import Equation
+
+EXPANSIONS = ("expansion", "log_expansion")
+METHODS = (*EXPANSIONS, "exact", "euler", "kessler", "shoji_ozaki")
+
+MAX_CLOSED_FORM_ORDER = 14
+MAX_GENERAL_ORDER = 8
+ORDERS_TO_JUDGE = 2  # a fit of order J is judged by orders J + 1 and J + 2
+
+# value:     rows and sum of the log density
+# scores:    rows of it and its gradient; their sums and the gradient's outer product
+# curvature: sums of it, its gradient and its Hessian
+# scoring:   Euler's least-squares sums, for start values
+# substep:   one step of the simulation scheme
+Output = Literal["value", "scores", "curvature", "scoring", "substep"]
+
+
+@dataclass(frozen=True)
+class Request:
+    equation: Equation
+    output: Output
+    method: str = "euler"
+    order: int = 0
+
+    @property
+    def symbol(self) -> str:
+        return "amle_" + hashlib.sha256(repr(self).encode()).hexdigest()[:32]

@@ -1,0 +1,1 @@
+"""The laws of a model at given parameters: paths, the stationary law and the transition law."""

@@ -1,0 +1,49 @@
+"""Paths of a model with no exact law, by the compiled scheme of ``amle._symbolic.scheme``."""
+
+import threading
+
+import numpy as np
+
+from amle import _core
+from amle._arrays import Floats
+from amle._errors import ModelError
+from amle._kernels import loader
+from amle._kernels.threads import share
+from amle._modelling.request import Request
+from amle._simulation.process import Process
+
+# Each group of paths has its own generator, so the number of threads does not matter.
+_GROUP = 256
+_DRAWS = 1 << 15
+# A path has reached a boundary once the coefficients change this many times faster than it is observed.
+_BOUNDARY_RATE = 1e6
+_MOST_SUBSTEPS = 5_000_000
+
+
+def extend(process: Process, paths: Floats, dt: Floats | float, random: np.random.Generator, threads: int) -> None:
+    """Fill each row of ``paths`` from its first entry."""
+    kernel = loader.kernel(Request(process.model._equation, "substep"))
+    theta = np.append(process.theta, _BOUNDARY_RATE / np.median(dt))
+    steps, firsts = np.broadcast_to(dt, paths.shape[1] - 1), range(0, len(paths), _GROUP)
+    # Seeds are drawn, not spawned, so that equal states of the generator give equal paths.
+    groups = iter(list(zip(firsts, random.integers(2**63, size=(len(firsts), 2)), strict=True)))
+    failures, stopped = [], threading.Event()
+
+    def work(_: bool) -> None:
+        for first, seed in groups:
+            group, own = paths[first : first + _GROUP], np.random.default_rng(seed)
+            walk = _core.Walk(kernel, theta, group, steps, *process.domain, _MOST_SUBSTEPS)
+            while walk.active and not stopped.is_set():
+                walk.advance(own.standard_normal(min(_DRAWS, 16 * group.size)))
+            if walk.failure:
+                failures.append((first + walk.failure[0], *walk.failure[1:]))
+                return
+
+    share(work, stopped.set, min(threads, len(firsts)))
+    if failures:
+        path, step, state = min(failures)
+        raise ModelError(
+            f"Path {path} of {process} cannot go on from x = {state:g}, in step {step + 1}: it explodes, is "
+            "absorbed at a boundary, or reaches a state where the diffusion is not positive. Check the "
+            "parameters and the model's domain."
+        )

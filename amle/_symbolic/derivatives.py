@@ -1,0 +1,160 @@
+"""θ-derivatives of a Graph value, by the chain rule line by line.
+
+With v̄ the adjoint of a line v = φ(a, b), the Hessian is the sum over lines of v̄·φ_ab·∇a∇bᵀ. So linear
+lines cost nothing at second order, and whatever multiplies a θ-only value is summed over the data first
+and meets that value's derivatives once per call.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
+
+from amle._symbolic.graph import THETA, Graph, Level, Program, Value
+from amle._symbolic.lowering import Lowering
+from amle._symbolic.primitives import ARGUMENTS, PRIMITIVES, partial_derivative
+
+Gradient = dict[int, Value]
+
+
+def upper_triangle(size: int) -> list[tuple[int, int]]:
+    return list(combinations_with_replacement(range(size), 2))
+
+
+class Differentiator:
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self._gradients: dict[Value, Gradient] = {
+            theta: {position: graph.constant(1)} for position, theta in enumerate(graph.theta)
+        }
+
+    def scores(self, output: Value) -> list[Value]:
+        """The gradient of ``output`` for each transition."""
+        graph = self.graph
+        adjoints = self._adjoints(output, graph.constant(1), Level.TRANSITION)
+        leaves = [(self._gradient(value), a) for value, a in adjoints.items() if value.level == Level.CALL]
+        return [
+            graph.sum(gradient[i] * adjoint for gradient, adjoint in leaves if i in gradient)
+            for i in range(len(graph.theta))
+        ]
+
+    def curvature(self, output: Value) -> tuple[list[Value], list[Value]]:
+        """The gradient and the Hessian's upper triangle, summed over transitions."""
+        graph = self.graph
+        adjoints = self._adjoints(output, graph.live, Level.CALL)
+        squares, partners = self._second_order_weights(adjoints)
+        terms: dict[tuple[int, int], list[Value]] = defaultdict(lambda: [graph.zero] * len(Level))
+        for pivot in adjoints:
+            for entry, term in self._outer_terms(pivot, squares.get(pivot), partners.get(pivot)):
+                terms[entry][pivot.level] += term
+        hessian = [
+            graph.sum(self._reduce(terms[entry][level], level, Level.CALL) for level in Level)
+            for entry in upper_triangle(len(graph.theta))
+        ]
+        return [adjoints.get(theta, graph.zero) for theta in graph.theta], hessian
+
+    def _outer_terms(
+        self, pivot: Value, square: Value | None, partner: Gradient | None
+    ) -> Iterator[tuple[tuple[int, int], Value]]:
+        if square is None and partner is None:
+            return
+        gradient = self._gradient(pivot)
+        if partner is None:
+            assert square is not None
+            for i, j in combinations_with_replacement(sorted(gradient), 2):
+                yield (i, j), square * gradient[i] * gradient[j]
+            return
+        if square is not None:
+            _accumulate(partner, square / 2, gradient)
+        for i, left in gradient.items():
+            for j, right in partner.items():
+                yield (min(i, j), max(i, j)), (2 * left if i == j else left) * right
+
+    def _second_order_weights(
+        self, adjoints: dict[Value, Value]
+    ) -> tuple[dict[Value, Value], dict[Value, Gradient]]:
+        """For each value a: the weight of ∇a∇aᵀ, and the vector z of ∇a·zᵀ + z·∇aᵀ."""
+        zero = self.graph.zero
+        lines = [value for value in adjoints if value.op in PRIMITIVES]
+        uses = Counter(arg for value in lines if len(self._varying(value)) > 1 for arg in value.args)
+        squares: dict[Value, Value] = {}
+        partners: dict[Value, Gradient] = {}
+        for value in lines:
+            for i, j in combinations_with_replacement(self._varying(value), 2):
+                weight = self._partial(value, i, j) * adjoints[value]
+                if weight.equals(0):
+                    continue
+                # The rarer a pivot is computed and the more lines share it, the fewer outer products.
+                pivot, other = sorted((value.args[i], value.args[j]), key=lambda a: (a.level, -uses[a]))
+                if pivot is other:
+                    weight = self._reduce(weight if i == j else 2 * weight, value.level, pivot.level)
+                    squares[pivot] = squares.get(pivot, zero) + weight
+                    continue
+                partner = partners.setdefault(pivot, {})
+                for k, slope in self._gradient(other).items():
+                    partner[k] = partner.get(k, zero) + self._reduce(weight * slope, value.level, pivot.level)
+        return squares, partners
+
+    def _adjoints(self, output: Value, seed: Value, lowest: Level) -> dict[Value, Value]:
+        """∂output/∂value for each θ-dependent value, summed down to that value's level or ``lowest``."""
+        graph = self.graph
+        inflow: dict[Value, list[Value]] = defaultdict(lambda: [graph.zero] * len(Level))
+        inflow[output][Level.TRANSITION] = seed
+        adjoints: dict[Value, Value] = {}
+        for value in reversed(Program([output], []).assignments()):
+            if not value.depends & THETA or value not in inflow:
+                continue
+            target = max(value.level, lowest)
+            flows = zip(inflow[value], Level, strict=True)
+            adjoint = adjoints[value] = graph.sum(self._reduce(flow, level, target) for flow, level in flows)
+            if value.level < lowest:
+                continue
+            for i in self._varying(value):
+                if value.op == "across":
+                    flow = adjoint
+                elif value.op == "running":
+                    flow = graph.running(value.detail, adjoint, "running_transposed")
+                else:
+                    flow = self._partial(value, i) * adjoint
+                inflow[value.args[i]][max(value.level, value.args[i].level)] += flow
+        return adjoints
+
+    def _reduce(self, value: Value, level: Level, target: Level) -> Value:
+        if level == Level.NODE and target < Level.NODE:
+            value = self.graph.across(value)
+        return self.graph.total(value) if target == Level.CALL < level else value
+
+    def _gradient(self, root: Value) -> Gradient:
+        pending = [root]  # no recursion: chains run to thousands of lines
+        while pending:
+            value = pending[-1]
+            missing = [arg for arg in value.args if arg.depends & THETA and arg not in self._gradients]
+            if missing:
+                pending.extend(missing)
+            elif pending.pop() not in self._gradients:
+                self._gradients[value] = self._forward(value)
+        return self._gradients[root]
+
+    def _forward(self, value: Value) -> Gradient:
+        if value.op in ("across", "running"):
+            inner = self._gradients[value.args[0]].items()
+            if value.op == "across":
+                return {k: self.graph.across(slope) for k, slope in inner}
+            return {k: self.graph.running(value.detail, slope) for k, slope in inner}
+        gradient: Gradient = {}
+        for i in self._varying(value):
+            _accumulate(gradient, self._partial(value, i), self._gradients[value.args[i]])
+        return gradient
+
+    @staticmethod
+    def _varying(value: Value) -> list[int]:
+        return [i for i, arg in enumerate(value.args) if arg.depends & THETA]
+
+    def _partial(self, value: Value, *positions: int) -> Value:
+        bindings = dict(zip(ARGUMENTS, value.args, strict=False))
+        return Lowering(self.graph, bindings)(partial_derivative(value.op, *positions))
+
+
+def _accumulate(total: Gradient, factor: Value, gradient: Gradient) -> None:
+    if not factor.equals(0):
+        for k, slope in gradient.items():
+            total[k] = total[k] + factor * slope if k in total else factor * slope

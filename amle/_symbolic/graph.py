@@ -1,0 +1,203 @@
+"""A list of one-operation assignments, with shared subexpressions and no structural zeros.
+
+Each value knows what it depends on. That decides how often it is computed: once per call, per
+observation, per transition or per quadrature node.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import reduce
+from operator import add, mul
+
+from amle._errors import ModelError
+
+THETA, STEP, POINT, MOVE, NODE, TOTAL = (1 << bit for bit in range(6))
+
+MAX_OPERATIONS = 1_000_000
+
+
+class Level(IntEnum):
+    CALL = 0
+    TRANSITION = 1
+    NODE = 2
+
+
+class Value:
+    """The result of ``op`` on ``args``; ``detail`` is a constant's value or an operation's index."""
+
+    __slots__ = ("args", "depends", "detail", "graph", "number", "op")
+
+    def __init__(self, graph: "Graph", op: str, args: tuple["Value", ...], detail: float, depends: int) -> None:
+        self.graph, self.op, self.args, self.detail, self.depends = graph, op, args, detail, depends
+        self.number = len(graph.values)
+
+    @property
+    def level(self) -> Level:
+        if self.depends & NODE:
+            return Level.NODE
+        return Level.TRANSITION if self.depends & (STEP | POINT | MOVE) else Level.CALL
+
+    def equals(self, number: float) -> bool:
+        return self.op == "constant" and self.detail == number
+
+    def __add__(self, other: "Operand") -> "Value":
+        return self.graph.apply("add", self, other)
+
+    def __mul__(self, other: "Operand") -> "Value":
+        return self.graph.apply("multiply", self, other)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Value":
+        return self * -1
+
+    def __sub__(self, other: "Operand") -> "Value":
+        return self.graph.apply("subtract", self, other)
+
+    def __rsub__(self, other: float) -> "Value":
+        return self.graph.apply("subtract", other, self)
+
+    def __truediv__(self, other: "Operand") -> "Value":
+        return self * self.graph.apply("reciprocal", other)
+
+    def __rtruediv__(self, other: float) -> "Value":
+        return self**-1 * other
+
+    def __pow__(self, exponent: int) -> "Value":
+        if exponent < 0:
+            return self.graph.apply("reciprocal", self) ** -exponent
+        if exponent < 2:
+            return self if exponent else self.graph.constant(1)
+        half = self ** (exponent // 2)
+        return half * half * self if exponent % 2 else half * half
+
+    def through(self, function: str) -> "Value":
+        return self.graph.apply(function, self)
+
+
+Operand = Value | float
+
+
+class Graph:
+    def __init__(self, size: int) -> None:
+        self.values: list[Value] = []
+        self._known: dict[tuple[object, ...], Value] = {}
+        self.zero = self.constant(0)
+        self.theta = [self._make("theta", (), position, THETA) for position in range(size)]
+        self.dt = self._make("dt", (), 0, STEP)
+        point = self._make("point", (), 0, POINT)
+        self.x0, self.x1 = (self._make("at", (point,), end, MOVE) for end in (0, 1))
+        self.live = self._make("live", (), 0, MOVE)  # 0 in the lanes that only pad a vector, else 1
+        self.abscissa = self._make("abscissa", (), 0, NODE)
+        self.weight = self._make("weight", (), 0, NODE)
+
+    def _make(self, op: str, args: tuple[Value, ...], detail: float, depends: int) -> Value:
+        key = (op, args, detail)
+        value = self._known.get(key)
+        if value is None:
+            if len(self.values) >= MAX_OPERATIONS:
+                raise ModelError(
+                    f"The density of this model is too large: over the limit of {MAX_OPERATIONS:,} operations. "
+                    "Use a lower order or shorter formulas."
+                )
+            value = self._known[key] = Value(self, op, args, detail, depends)
+            self.values.append(value)
+        return value
+
+    def constant(self, number: float) -> Value:
+        return self._make("constant", (), float(number), 0)
+
+    def apply(self, op: str, *operands: Operand) -> Value:
+        args = tuple(arg if isinstance(arg, Value) else self.constant(arg) for arg in operands)
+        if op in ("add", "multiply"):
+            args = tuple(sorted(args, key=lambda arg: (arg.op != "constant", arg.number)))
+        if (simpler := self._simplified(op, args)) is not None:
+            return simpler
+        varying = [arg for arg in args if arg.depends]
+        if varying and all(arg.op == "at" and arg.detail == varying[0].detail for arg in varying):
+            # A function of one observation serves both transitions that touch it.
+            inner = self.apply(op, *(arg.args[0] if arg.depends else arg for arg in args))
+            return self._make("at", (inner,), varying[0].detail, MOVE)
+        depends = 0
+        for arg in args:
+            depends |= arg.depends
+        return self._make(op, args, 0, depends)
+
+    def _simplified(self, op: str, args: tuple[Value, ...]) -> Value | None:
+        first, last = args[0], args[-1]
+        constant = first.op == last.op == "constant"
+        if op == "add":
+            if constant:
+                return self.constant(first.detail + last.detail)
+            return last if first.equals(0) else None
+        if op == "subtract":
+            if last.op == "constant" or first.equals(0):
+                return first + -last
+            return self.zero if first is last else None
+        if op == "multiply" and first.op == "constant":
+            if constant or first.equals(0):
+                return self.constant(first.detail * last.detail if constant else 0)
+            if last.op == "multiply" and last.args[0].op == "constant":
+                return last.args[1] * (first.detail * last.args[0].detail)
+            return last if first.equals(1) else None
+        if op == "reciprocal":
+            if constant and first.detail:
+                return self.constant(1 / first.detail)
+            return first.args[0] if first.op == "reciprocal" else None
+        if op == "log" and first.op == "exp":
+            return first.args[0]
+        return None
+
+    def sum(self, terms: Iterable[Value]) -> Value:
+        return reduce(add, sorted(terms, key=lambda term: term.level), self.zero)
+
+    def product(self, factors: Iterable[Value]) -> Value:
+        """Multiply data with data and parameters with parameters first: that keeps derivatives sparse."""
+        groups: dict[tuple[bool, Level], Value] = {}
+        for factor in factors:
+            key = (factor.level > Level.CALL and bool(factor.depends & THETA), factor.level)
+            groups[key] = groups[key] * factor if key in groups else factor
+        order = sorted(groups, key=lambda key: (key[0], key[1] == Level.CALL))
+        return reduce(mul, (groups[key] for key in order), self.constant(1))
+
+    def where(self, test: Value, if_positive: Operand, otherwise: Operand) -> Value:
+        return self.apply("where", test, if_positive, otherwise)
+
+    def across(self, value: Value) -> Value:
+        """The sum over a transition's nodes."""
+        return value if value.equals(0) else self._make("across", (value,), 0, value.depends & ~NODE | MOVE)
+
+    def integral(self, value: Value) -> Value:
+        """∫₀¹ value(s) ds."""
+        return self.across(self.weight * value) if value.level == Level.NODE else value
+
+    def running(self, power: float, value: Value, op: str = "running") -> Value:
+        """∫₀¹ v^power value(s·v) dv at each node s: a constant matrix, or with ``op`` its transpose."""
+        if value.level < Level.NODE and (op == "running" or value.equals(0)):
+            return value / (power + 1)
+        return self._make(op, (value,), power, value.depends | NODE | MOVE)
+
+    def total(self, value: Value) -> Value:
+        """The sum over all transitions. ``value`` must be zero wherever ``live`` is."""
+        return value if value.equals(0) else self._make("total", (value,), 0, value.depends & THETA | TOTAL)
+
+
+@dataclass(frozen=True)
+class Program:
+    """What one kernel computes: ``rows`` for each transition, and ``sums`` over all of them."""
+
+    rows: list[Value]
+    sums: list[Value]
+
+    def assignments(self) -> list[Value]:
+        """The values that the outputs need, each after its arguments."""
+        needed: set[Value] = set()
+        pending = [*self.rows, *self.sums]
+        while pending:
+            value = pending.pop()
+            if value not in needed:
+                needed.add(value)
+                pending.extend(value.args)
+        return sorted(needed, key=lambda value: value.number)
