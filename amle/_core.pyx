@@ -6,8 +6,9 @@ transitions with one parameter vector each. Threads take whole jobs and every jo
 sums, so the number of threads cannot change a result.
 
 Quadrature kernels climb a ladder of node counts. A transition stops on the first rung whose log density
-agrees with the rung below. The choice is made anew in every pass: the likelihood is a function of the
-parameters alone, and is checked wherever it is evaluated.
+agrees with the rung below. Where the integrands are sums of powers, a few probes that are worse than any
+move in a block can climb for all of it. Either way the choice is made anew in every pass: the likelihood
+is a function of the parameters alone, and is checked wherever it is evaluated.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
@@ -29,7 +30,7 @@ cdef extern from "kernel.h" nogil:
         double *rows
 
     ctypedef struct amle_kernel:
-        int uses_nodes, row_count, sum_count
+        int uses_nodes, has_power_sums, row_count, sum_count
         long fixed_bytes, node_bytes
         void (*prepare)(const double *, void *) noexcept nogil
         void (*run)(const amle_block *, void *) noexcept nogil
@@ -62,11 +63,15 @@ cdef extern from "<time.h>" nogil:
 
 cdef enum:
     PADDED = AMLE_BLOCK + 2 * AMLE_PAD
-    SMALL_BLOCK = 256  # without nodes, this many transitions keep a kernel's arrays in the first cache
+    SMALL_BLOCK = 256  # this many transitions keep a kernel's arrays in the first cache
+    PROBES = 8
+    MOST_NODES_FOR_ALL = 8  # beyond this, it is cheaper to find the few moves that need them
     SURE_NODES = 16  # a sum that is not positive is believed only from this many nodes
 
 # The rung that is used is 10 to 1,000 times more accurate than the rung it agrees with.
 cdef double AGREEMENT = 2e-9
+# Probes vouch for the lower of two rungs, so the difference is its error.
+cdef double PROBE_AGREEMENT = 1e-10
 # On the top rung, a difference below this is taken for rounding.
 cdef double RESOLVED = 1e-6
 cdef double SECONDS_BETWEEN_POLLS = 0.05
@@ -83,7 +88,7 @@ cdef class Kernel:
     cdef const amle_kernel *compiled
     cdef object interpreter
     cdef readonly int row_count, sum_count
-    cdef readonly bint uses_nodes
+    cdef readonly bint uses_nodes, has_power_sums
     cdef readonly str facts
 
     def __init__(self, size_t address=0, interpreter=None):
@@ -91,9 +96,11 @@ cdef class Kernel:
         if address:
             self.row_count, self.sum_count = self.compiled.row_count, self.compiled.sum_count
             self.uses_nodes, self.facts = self.compiled.uses_nodes, self.compiled.facts.decode()
+            self.has_power_sums = self.compiled.has_power_sums
         else:
             self.row_count, self.sum_count = interpreter.row_count, interpreter.sum_count
             self.uses_nodes, self.facts = interpreter.uses_nodes, interpreter.facts
+            self.has_power_sums = interpreter.has_power_sums
 
 
 cdef class Memory:
@@ -215,7 +222,7 @@ cdef class Worker:
     cdef amle_block block
     cdef long pending[AMLE_BLOCK]
     cdef long settled[AMLE_BLOCK]
-    cdef bint polls_signals, climbs
+    cdef bint polls_signals, climbs, probes
     cdef double last_poll, unresolved
 
     def __init__(self, Sweep sweep, bint polls_signals):
@@ -225,13 +232,14 @@ cdef class Worker:
         if self.climbs:
             self.checker = Runner(sweep.checker, most_nodes)
             self.previous = Memory(sweep.checker.row_count * AMLE_BLOCK)
-        self.block.dt, self.block.dt_varies = self.inputs.data + 2 * PADDED, sweep.varies
+        self.probes = self.climbs and sweep.checker.has_power_sums and sweep.checker.row_count == 1
+        self.block.dt_varies = sweep.varies
         self.last_poll = now()
 
     cdef int run_job(self, long job) except -1 nogil:
         cdef const double *theta = &self.sweep.thetas[self.sweep.owner[job], 0]
         cdef long start = self.sweep.first[job], stop = start + self.sweep.count[job], n
-        cdef long size = AMLE_BLOCK if self.climbs or not self.runner.kernel.compiled else SMALL_BLOCK
+        cdef long size = AMLE_BLOCK if self.climbs and not self.probes else SMALL_BLOCK
         self.runner.prepare(theta, self.sweep.thetas.shape[1])
         if self.climbs:
             self.checker.prepare(theta, self.sweep.thetas.shape[1])
@@ -240,11 +248,11 @@ cdef class Worker:
         self.unresolved = 0
         while start < stop and not read_flag(&self.sweep.stopped):
             n = min(size, stop - start)
-            if self.climbs:
-                self.climb(start, n)
-            else:
-                self.load(start, n)
+            self.load(start, n)
+            if not self.climbs or (self.probes and n > 2 * PROBES and self.probe()):
                 self.compute(start, NULL)
+            else:
+                self.climb(start, n)
             start += n
         self.poll()
         self.runner.finish(&self.sweep.sums[job, 0])
@@ -261,6 +269,11 @@ cdef class Worker:
     cdef void load(self, long start, long n) noexcept nogil:
         cdef double *buffer = self.inputs.data
         cdef bint consecutive = &self.sweep.x1[0] == &self.sweep.x0[0] + 1
+        self.block.n = n
+        if start + n + AMLE_PAD <= self.sweep.x0.shape[0]:  # the arrays themselves serve as padding
+            self.block.x0, self.block.x1 = &self.sweep.x0[start], &self.sweep.x1[start]
+            self.block.dt = &self.sweep.steps[start] if self.sweep.varies else buffer + 2 * PADDED
+            return
         memcpy(buffer, &self.sweep.x0[start], (n + consecutive) * 8)
         pad(buffer, n + consecutive)
         if not consecutive:
@@ -269,7 +282,8 @@ cdef class Worker:
         if self.sweep.varies:
             memcpy(buffer + 2 * PADDED, &self.sweep.steps[start], n * 8)
             pad(buffer + 2 * PADDED, n)
-        self.block.x0, self.block.x1, self.block.n = buffer, buffer + (1 if consecutive else PADDED), n
+        self.block.x0, self.block.x1 = buffer, buffer + (1 if consecutive else PADDED)
+        self.block.dt = buffer + 2 * PADDED
 
     cdef void gather(self, long start, const long *chosen, long n) noexcept nogil:
         cdef double *buffer = self.inputs.data
@@ -284,7 +298,7 @@ cdef class Worker:
             for i in range(n):
                 buffer[2 * PADDED + i] = self.sweep.steps[start + chosen[i]]
             pad(buffer + 2 * PADDED, n)
-        self.block.x0, self.block.x1, self.block.n = buffer, buffer + PADDED, n
+        self.block.x0, self.block.x1, self.block.dt, self.block.n = buffer, buffer + PADDED, buffer + 2 * PADDED, n
 
     cdef int compute(self, long start, const long *chosen) except -1 nogil:
         """Run the kernel on the loaded block, and put its rows where they belong."""
@@ -298,6 +312,50 @@ cdef class Worker:
                     )
         return 0
 
+    cdef void set_rung(self, amle_block *block, long rung) noexcept nogil:
+        block.nodes, block.rule = self.sweep.rung_nodes[rung], &self.sweep.rules[self.sweep.rung_offsets[rung]]
+
+    cdef int probe(self) except -1 nogil:
+        """Try to find one rung for the whole loaded block, from its longest move at its extreme states."""
+        cdef double x0[PROBES + AMLE_PAD]
+        cdef double x1[PROBES + AMLE_PAD]
+        cdef double dt[PROBES + AMLE_PAD]
+        cdef double before[PROBES]
+        cdef double *values = self.checker.rows.data
+        cdef double low = INFINITY, high = 0, ratio = 1, shortest = INFINITY, longest = 0, least, most, size
+        cdef amle_block probes = amle_block(&x0[0], &x1[0], &dt[0], PROBES, True, 0, NULL, NULL)
+        cdef long i, rung = 1
+        cdef bint agrees
+        for i in range(self.block.n):
+            least, most = min(self.block.x0[i], self.block.x1[i]), max(self.block.x0[i], self.block.x1[i])
+            low, high = min(least, low), max(most, high)
+            if not most <= ratio * least:
+                if not 0 < least <= most:
+                    return False
+                ratio = most / least
+        for i in range(self.block.n if self.block.dt_varies else 1):
+            shortest, longest = min(self.block.dt[i], shortest), max(self.block.dt[i], longest)
+        for i in range(PROBES + AMLE_PAD):
+            least = low if i & 1 else high / ratio
+            x0[i], x1[i] = (least, least * ratio) if i & 2 else (least * ratio, least)
+            dt[i] = shortest if i & 4 else longest
+        while self.sweep.rung_nodes[rung - 1] <= MOST_NODES_FOR_ALL:
+            self.set_rung(&probes, rung)
+            self.checker.run(&probes, True)
+            size, agrees = INFINITY, rung > 1
+            for i in range(PROBES):
+                if not fabs(values[i]) < INFINITY:
+                    return False
+                size = min(size, 1 + fabs(values[i]))
+            for i in range(PROBES):
+                agrees = agrees and fabs(values[i] - before[i]) <= PROBE_AGREEMENT * size
+                before[i] = values[i]
+            if agrees:
+                self.set_rung(&self.block, rung - 1)
+                return True
+            rung += 1
+        return False
+
     cdef int climb(self, long start, long n) except -1 nogil:
         cdef long rung, i, row, waiting = n, still_waiting, done, top = self.sweep.rung_nodes.shape[0] - 1
         cdef long rows = self.checker.kernel.row_count
@@ -306,10 +364,8 @@ cdef class Worker:
         cdef bint agrees
         for i in range(n):
             self.pending[i] = i
-        self.load(start, n)
         for rung in range(top + 1):
-            self.block.nodes = self.sweep.rung_nodes[rung]
-            self.block.rule = &self.sweep.rules[self.sweep.rung_offsets[rung]]
+            self.set_rung(&self.block, rung)
             self.checker.run(&self.block, True)
             if rung == 0:
                 memcpy(previous, current, ((rows - 1) * AMLE_BLOCK + n) * 8)

@@ -30,7 +30,7 @@ class Sums(NamedTuple):
 
     value: Floats
     score: Floats
-    matrix: Floats  # the Hessian, or for the output "scores" their outer product
+    matrix: Floats  # the Hessian; for the output "scores" their outer product, and for "gradient" empty
     unresolved: Floats
 
 
@@ -46,7 +46,8 @@ class Density:
     def sums(self, output: Output, data: Transitions, thetas: Floats, series: Integers, threads: int) -> Sums:
         size = self.equation.size
         sums = data.sums(self.request(output), thetas, series, threads)
-        return Sums(sums[:, 0], sums[:, 1 : 1 + size], symmetric(sums[:, 1 + size : -1], size), sums[:, -1])
+        matrix = symmetric(sums[:, 1 + size : -1], 0 if output == "gradient" else size)
+        return Sums(sums[:, 0], sums[:, 1 : 1 + size], matrix, sums[:, -1])
 
     def values(self, data: Transitions, thetas: Floats, series: Integers, threads: int) -> Floats:
         return data.sums(self.request("value"), thetas, series, threads)[:, 0]

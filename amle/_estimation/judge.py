@@ -36,8 +36,9 @@ def approximation_error(
     error_bars = np.sqrt(matrices.diagonal(covariance))
 
     def step(ahead: int, rows: Integers) -> Floats:
-        judged = judge_of(density, ahead).sums("scores", data, theta[rows], series[rows], options.threads)
+        judged = judge_of(density, ahead).sums("gradient", data, theta[rows], series[rows], options.threads)
         shift = matrices.times(covariance[rows], (judged.score - score[rows])[:, options.free])
+        shift[~np.isfinite(judged.value)] = np.nan
         return np.where(ignored[rows], 0, shift / error_bars[rows])
 
     last = step(ORDERS_TO_JUDGE, np.arange(len(series)))

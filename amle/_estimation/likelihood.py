@@ -121,7 +121,7 @@ class Likelihood:
 
     def score(self, params: Any) -> Floats:
         """The gradient of the log-likelihood, in the order of ``model.params``."""
-        return self._derivatives("scores", params)[1]
+        return self._derivatives("gradient", params)[1]
 
     def hessian(self, params: Any) -> Floats:
         """The matrix of second derivatives of the log-likelihood."""

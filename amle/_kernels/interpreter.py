@@ -42,6 +42,7 @@ class Interpreter:
         self.assignments = program.assignments()
         self.row_count, self.sum_count = len(program.rows), len(program.sums)
         self.uses_nodes = any(value.depends & NODE for value in self.assignments)
+        self.has_power_sums = program.has_power_sums
         outputs = {*program.rows, *program.sums}
         self.last_use = {arg: value for value in self.assignments for arg in value.args if arg not in outputs}
 
@@ -51,7 +52,7 @@ class Interpreter:
     ) -> tuple[Floats, Floats]:
         """The rows of this block, and ``sums`` with its sums added. Node values have a leading axis."""
         n = len(x0)
-        inputs: dict[str, Any] = {"dt": dt, "point": np.stack([x0, x1]), "live": np.float64(1)}
+        inputs: dict[str, Any] = {"dt": dt, "point": np.stack([x0, x1])}
         if self.uses_nodes:
             abscissas, weights, running = rule(nodes)
             inputs |= {"abscissa": abscissas[:, None], "weight": weights[:, None]}
@@ -67,6 +68,8 @@ class Interpreter:
                 result = args[0][int(value.detail)]
             elif op in ("across", "total"):
                 result = np.broadcast_to(args[0], (nodes, n) if op == "across" else n).sum(axis=0)
+            elif op == "total_log":
+                result = _OPERATIONS["log" if value.detail else "log_positive"](args[0]).sum()
             elif op in ("running", "running_transposed"):
                 matrix = running[int(value.detail)]
                 result = (matrix if op == "running" else matrix.T) @ args[0]

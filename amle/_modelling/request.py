@@ -15,10 +15,11 @@ ORDERS_TO_JUDGE = 2  # a fit of order J is judged by orders J + 1 and J + 2
 
 # value:     rows and sum of the log density
 # scores:    rows of it and its gradient; their sums and the gradient's outer product
-# curvature: sums of it, its gradient and its Hessian
+# gradient:  sums of it and its gradient
+# curvature: those and its Hessian
 # scoring:   Euler's least-squares sums, for start values
 # substep:   one step of the simulation scheme
-Output = Literal["value", "scores", "curvature", "scoring", "substep"]
+Output = Literal["value", "scores", "gradient", "curvature", "scoring", "substep"]
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,10 @@ from amle._symbolic.schedule import (
     MATRIX_PRODUCTS,
     POINTS,
     PREPARE,
+    ROW_POINTS,
+    ROWS,
     STEPS,
-    SUMS,
+    TOTALS,
     Segment,
     area,
     schedule,
@@ -28,38 +30,30 @@ _INLINE_UP_TO = 1500
 
 _KERNEL = """\
 #include "runtime.h"
-#define FIXED {fixed}
-#define POINTS {point}
-#define NODES {node}
+{sizes}
 {functions}
+INLINED void put_rows(PARAMETERS) {{ {put_rows} }}
 static void prepare(const double *theta, void *work) {{
-    BEGIN_CALL
-{prepare}
+    V *fixed = work;
+    {prepare}
 }}
 static void run(const amle_block *block, void *work) {{
+    V *fixed = work;
     BEGIN_BLOCK
-    FOR_POINTS {{
-{points}
-    }}
-    for (long i = 0; i < n; i += LANES) {{
-        if (i == 0 || block->dt_varies) {{
-{steps}
-        }}
-{loop}
-        if (block->rows) {{
-{rows}
-        }}
-    }}
+    {points}
+    if (own.rows) {{ {row_points} }}
+    FOR_TILES(
+        {steps}
+        {loop}
+        if (own.rows) {{ {rows} EACH_MOVE(put_rows) }}
+    )
 }}
 static void finish(void *work, double *sums) {{
-    BEGIN_CALL
-{finish}
+    V *fixed = work;
+    {finish}
 }}
 EXPORT const amle_kernel {symbol} = {{
-    {uses_nodes}, {row_count}, {sum_count}, FIXED_BYTES, NODE_BYTES, prepare, run, finish, {facts}}};
-#undef FIXED
-#undef POINTS
-#undef NODES
+    {uses_nodes}, {has_power_sums}, {row_count}, {sum_count}, FIXED_BYTES, NODE_BYTES, prepare, run, finish, {facts}}};
 """
 
 
@@ -69,6 +63,8 @@ class _VectorPrinter(C99CodePrinter):
             return f"v_{type(expression).__name__}({', '.join(map(self._print, expression.args))})"
         if expression.is_Pow and expression.exp == sympy.S.Half:
             return f"v_sqrt({self._print(expression.base)})"
+        if expression.is_Pow and expression.exp == -1:
+            return f"v_reciprocal({self._print(expression.base)})"
         return str(super()._print(expression))
 
 
@@ -89,62 +85,76 @@ class _KernelPrinter:
     def source(self, symbol: str, facts: str) -> str:
         program, segments = self.program, self.plan.segments
 
-        def calls(first: int, last: int | None = None) -> list[str]:
+        def calls(template: str, first: int, last: int | None = None) -> list[str]:
             phases = range(first, (last or first) + 1)
-            return [f"part{i}(ARGUMENTS);" for i, segment in enumerate(segments) if segment.phase in phases]
+            return [template.format(f"part{i}") for i, segment in enumerate(segments) if segment.phase in phases]
 
-        totals = [value for value in self.plan.home if value.op == "total"]
+        slots = self.plan.slots
+        clear = [f"fixed[{slots[v]}] = SPLAT(0);" for v in slots if v.op in TOTALS]
+        clear += [f"fixed[{slots[v] + 1}] = SPLAT(1);" for v in slots if v.op == "total_log"]
+        sums = [f"sums[{k}] = lane_sum({self.name(value)});" for k, value in enumerate(program.sums)]
         bodies = {
-            "prepare": calls(PREPARE) + [f"{self.slot(total)} = SPLAT(0);" for total in totals],
-            "points": calls(POINTS),
-            "steps": calls(STEPS),
-            "loop": calls(0, FINISH - 1),
-            "rows": [f"PUT_ROW({k}, {self.name(row)});" for k, row in enumerate(program.rows)],
-            "finish": calls(FINISH) + [f"sums[{k}] = lane_sum({self.name(v)});" for k, v in enumerate(program.sums)],
+            "prepare": calls("ONCE({}, theta)", PREPARE) + clear,
+            "points": calls("EACH_POINT({})", POINTS),
+            "row_points": calls("EACH_POINT({})", ROW_POINTS),
+            "steps": calls("EACH_STEP({})", STEPS),
+            "loop": calls("EACH_MOVE({})", 0, ROWS - 1),
+            "rows": calls("EACH_MOVE({})", ROWS),
+            "put_rows": [f"PUT_ROW({k}, {self.name(row)});" for k, row in enumerate(program.rows)],
+            "finish": calls("ONCE({}, 0)", FINISH) + sums,
         }
+        sizes = self.plan.sizes | {"TOTALS": len(clear)}
         return _KERNEL.format(
-            **{key: "\n".join(lines) for key, lines in bodies.items()},
-            **{key: len(slots) for key, slots in self.plan.slots.items()},
+            **{key: " ".join(lines) for key, lines in bodies.items()},
+            sizes="\n".join(f"#define {name} {size}" for name, size in sizes.items()),
             functions="\n".join(line for i, segment in enumerate(segments) for line in self.function(i, segment)),
             symbol=symbol,
             uses_nodes=int(any(value.depends & NODE for value in program.assignments())),
+            has_power_sums=int(program.has_power_sums),
             row_count=len(program.rows),
             sum_count=len(program.sums),
             facts=json.dumps(facts),
         )
 
     def slot(self, value: Value) -> str:
-        return f"{area(value).upper()}_SLOT({self.plan.slots[area(value)][value]})"
+        return f"{area(value)}_SLOT({self.plan.slots[value]})"
 
     def name(self, value: Value, segment: Segment | None = None) -> str:
         if value.op == "constant":
             return f"SPLAT({_literal(value.detail)})"
         if value.op in INLINE:
             return value.op.upper()
+        if value.op == "total_log":
+            return f"LOG_TOTAL({self.plan.slots[value]}, {int(value.detail)})"
         return f"v{value.number}" if self.plan.home[value] is segment else self.slot(value)
 
     def function(self, number: int, segment: Segment) -> Iterator[str]:
         yield f"{'INLINED' if len(self.plan.home) <= _INLINE_UP_TO else 'SEPARATE'} void part{number}(PARAMETERS) {{"
-        yield from (f"    {self.slot(value)} = SPLAT(0);" for value in segment.values if value.op == "across")
+        across = [value for value in segment.values if value.op == "across"]
+        yield from (f"    V v{value.number} = SPLAT(0);" for value in across)
         yield "    for (int m = 0; m < block->nodes; m++) {" if segment.over_nodes else "    {"
         for value in segment.values:
             yield "        " + self.statement(value, segment)
-        yield "    }\n}"
+        yield "    }"
+        yield from (f"    {self.slot(value)} = v{value.number};" for value in across)
+        yield "}"
 
     def statement(self, value: Value, segment: Segment) -> str:
         slots = self.plan.slots
-        if value.op in SUMS:
-            return f"{self.slot(value)} += {self.name(value.args[0], segment)};"
+        if value.op == "total_log":
+            return f"multiply_into(&{self.slot(value)}, &{self.slot(value)} + 1, {self.name(value.args[0], segment)});"
+        if value.op in ("across", "total"):
+            return f"{self.slot(value) if value.op == 'total' else self.name(value, segment)} += {self.name(value.args[0], segment)};"
         if value.op in MATRIX_PRODUCTS:
-            source, transposed = slots["node"][value.args[0]], int(value.op != "running")
-            return f"RUNNING({slots['node'][value]}, {source}, {int(value.detail)}, {transposed});"
+            source, transposed = slots[value.args[0]], int(value.op != "running")
+            return f"RUNNING({slots[value]}, {source}, {int(value.detail)}, {transposed});"
         if value.op == "at":
-            text = f"POINT_AT({slots['point'][value.args[0]]}, {value.detail})"
+            text = f"POINT_AT({slots[value.args[0]]}, {value.detail})"
         elif value.op in ("theta", "dt", "point"):
             text = f"THETA({value.detail})" if value.op == "theta" else value.op.upper()
         else:
             text = _template(value.op).format(*(self.name(arg, segment) for arg in value.args))
-        keep = f" {self.slot(value)} = v{value.number};" if value in slots[area(value)] else ""
+        keep = f" {self.slot(value)} = v{value.number};" if value in slots else ""
         return f"const V v{value.number} = {text};{keep}"
 
 

@@ -78,7 +78,7 @@ def terms(model: Diffusion, family: Family, graph: Graph, order: int) -> Terms:
         drift_integral = scale / 2 * (h1 - h0) * (m0 + m1)
 
     lowering = Lowering(graph, dict(zip(_RING.symbols, (b, c), strict=True)))
-    square, inverse_product = (h1 - h0) ** 2, h0**-1 * h1**-1
+    square, inverse_product = (h1 - h0) ** 2, (h0 * h1) ** -1
     series = []
     for k in range(1, order + 1):
         w = _series_term(k)

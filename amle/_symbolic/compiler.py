@@ -4,7 +4,7 @@ import json
 
 from amle._errors import ModelError
 from amle._modelling.request import EXPANSIONS, MAX_GENERAL_ORDER, ORDERS_TO_JUDGE, Request
-from amle._symbolic import closed_form, exact, expansion, pseudo, quadrature, scheme
+from amle._symbolic import closed_form, exact, expansion, jets, pseudo, quadrature, scheme
 from amle._symbolic.c_source import print_kernel
 from amle._symbolic.derivatives import Differentiator, upper_triangle
 from amle._symbolic.diffusion import Diffusion, analyse
@@ -38,16 +38,15 @@ def program(request: Request) -> Program:
     if request.output == "scoring":
         return pseudo.scoring(model, graph)
     value = log_density(model, graph, request.method, request.order)
-    total = graph.total(graph.where(graph.live, value, 0))
+    total, derive = graph.total(value), Differentiator(graph)
     if request.output == "value":
-        return Program([value], [total])
-    if request.output == "curvature":
-        score, hessian = Differentiator(graph).curvature(value)
-        return Program([], [total, *score, *hessian])
-    scores = Differentiator(graph).scores(value)
-    live = [score * graph.live for score in scores]
-    outer = [live[i] * scores[j] for i, j in upper_triangle(size)]
-    return Program([value, *scores], [total, *map(graph.total, live + outer)])
+        return Program([value], [total], jets.uses_powers(model))
+    if request.output == "scores":
+        scores = derive.scores(value)
+        outer = [scores[i] * scores[j] for i, j in upper_triangle(size)]
+        return Program([value, *scores], [total, *map(graph.total, scores + outer)], jets.uses_powers(model))
+    hessian = derive.hessian(value) if request.output == "curvature" else []
+    return Program([], [total, *derive.gradient(value), *hessian])
 
 
 def facts(request: Request) -> str:

@@ -23,6 +23,7 @@ def upper_triangle(size: int) -> list[tuple[int, int]]:
 class Differentiator:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
+        self._private: set[Value] = set()
         self._gradients: dict[Value, Gradient] = {
             theta: {position: graph.constant(1)} for position, theta in enumerate(graph.theta)
         }
@@ -30,27 +31,31 @@ class Differentiator:
     def scores(self, output: Value) -> list[Value]:
         """The gradient of ``output`` for each transition."""
         graph = self.graph
-        adjoints = self._adjoints(output, graph.constant(1), Level.TRANSITION)
+        adjoints = self._adjoints(output, Level.TRANSITION)
         leaves = [(self._gradient(value), a) for value, a in adjoints.items() if value.level == Level.CALL]
         return [
             graph.sum(gradient[i] * adjoint for gradient, adjoint in leaves if i in gradient)
             for i in range(len(graph.theta))
         ]
 
-    def curvature(self, output: Value) -> tuple[list[Value], list[Value]]:
-        """The gradient and the Hessian's upper triangle, summed over transitions."""
+    def gradient(self, output: Value) -> list[Value]:
+        """The gradient, summed over transitions."""
+        adjoints = self._adjoints(output, Level.CALL)
+        return [adjoints.get(theta, self.graph.zero) for theta in self.graph.theta]
+
+    def hessian(self, output: Value) -> list[Value]:
+        """The Hessian's upper triangle, summed over transitions."""
         graph = self.graph
-        adjoints = self._adjoints(output, graph.live, Level.CALL)
+        adjoints = self._adjoints(output, Level.CALL)
         squares, partners = self._second_order_weights(adjoints)
         terms: dict[tuple[int, int], list[Value]] = defaultdict(lambda: [graph.zero] * len(Level))
         for pivot in adjoints:
             for entry, term in self._outer_terms(pivot, squares.get(pivot), partners.get(pivot)):
                 terms[entry][pivot.level] += term
-        hessian = [
+        return [
             graph.sum(self._reduce(terms[entry][level], level, Level.CALL) for level in Level)
             for entry in upper_triangle(len(graph.theta))
         ]
-        return [adjoints.get(theta, graph.zero) for theta in graph.theta], hessian
 
     def _outer_terms(
         self, pivot: Value, square: Value | None, partner: Gradient | None
@@ -76,29 +81,30 @@ class Differentiator:
         zero = self.graph.zero
         lines = [value for value in adjoints if value.op in PRIMITIVES]
         uses = Counter(arg for value in lines if len(self._varying(value)) > 1 for arg in value.args)
+        users = Counter(arg for value in adjoints for arg in value.args)
+        curved = [(v, i, j) for v in lines for i, j in combinations_with_replacement(self._varying(v), 2)]
+        curved = [(v, i, j) for v, i, j in curved if partial_derivative(v.op, i, j) != 0]
+        self._private = {v for v in lines if users[v] == 1} - {v.args[k] for v, i, j in curved for k in (i, j)}
         squares: dict[Value, Value] = {}
         partners: dict[Value, Gradient] = {}
-        for value in lines:
-            for i, j in combinations_with_replacement(self._varying(value), 2):
-                weight = self._partial(value, i, j) * adjoints[value]
-                if weight.equals(0):
-                    continue
-                # The rarer a pivot is computed and the more lines share it, the fewer outer products.
-                pivot, other = sorted((value.args[i], value.args[j]), key=lambda a: (a.level, -uses[a]))
-                if pivot is other:
-                    weight = self._reduce(weight if i == j else 2 * weight, value.level, pivot.level)
-                    squares[pivot] = squares.get(pivot, zero) + weight
-                    continue
-                partner = partners.setdefault(pivot, {})
-                for k, slope in self._gradient(other).items():
-                    partner[k] = partner.get(k, zero) + self._reduce(weight * slope, value.level, pivot.level)
+        for value, i, j in curved:
+            weight = self._partial(value, i, j) * adjoints[value]
+            # The rarer a pivot is computed and the more lines share it, the fewer outer products.
+            pivot, other = sorted((value.args[i], value.args[j]), key=lambda arg: (arg.level, -uses[arg]))
+            if pivot is other:
+                weight = self._reduce(weight if i == j else 2 * weight, value.level, pivot.level)
+                squares[pivot] = squares.get(pivot, zero) + weight
+                continue
+            partner = partners.setdefault(pivot, {})
+            for k, slope in self._gradient(other).items():
+                partner[k] = partner.get(k, zero) + self._reduce(weight * slope, value.level, pivot.level)
         return squares, partners
 
-    def _adjoints(self, output: Value, seed: Value, lowest: Level) -> dict[Value, Value]:
+    def _adjoints(self, output: Value, lowest: Level) -> dict[Value, Value]:
         """∂output/∂value for each θ-dependent value, summed down to that value's level or ``lowest``."""
         graph = self.graph
         inflow: dict[Value, list[Value]] = defaultdict(lambda: [graph.zero] * len(Level))
-        inflow[output][Level.TRANSITION] = seed
+        inflow[output][Level.TRANSITION] = graph.constant(1)
         adjoints: dict[Value, Value] = {}
         for value in reversed(Program([output], []).assignments()):
             if not value.depends & THETA or value not in inflow:
@@ -124,25 +130,42 @@ class Differentiator:
         return self.graph.total(value) if target == Level.CALL < level else value
 
     def _gradient(self, root: Value) -> Gradient:
-        pending = [root]  # no recursion: chains run to thousands of lines
+        pending, inputs = [root], {}  # no recursion: chains run to thousands of lines
         while pending:
             value = pending[-1]
-            missing = [arg for arg in value.args if arg.depends & THETA and arg not in self._gradients]
-            if missing:
-                pending.extend(missing)
-            elif pending.pop() not in self._gradients:
-                self._gradients[value] = self._forward(value)
+            if value in self._gradients:
+                pending.pop()
+            elif value not in inputs:
+                inputs[value] = self._inputs(value)
+                pending.extend(inputs[value])
+            else:
+                self._gradients[value] = self._forward(value, inputs[value])
         return self._gradients[root]
 
-    def _forward(self, value: Value) -> Gradient:
-        if value.op in ("across", "running"):
-            inner = self._gradients[value.args[0]].items()
-            if value.op == "across":
-                return {k: self.graph.across(slope) for k, slope in inner}
-            return {k: self.graph.running(value.detail, slope) for k, slope in inner}
+    def _inputs(self, root: Value) -> dict[Value, Value]:
+        """∂root/∂input. Lines that nothing else uses are passed through: that multiplies one number, not a gradient."""
+        inputs: dict[Value, Value] = {}
+        pending = [(root, self.graph.constant(1))]
+        while pending:
+            value, factor = pending.pop()
+            for i in self._varying(value):
+                arg = value.args[i]
+                weight = self._partial(value, i) * factor if value.op in PRIMITIVES else factor
+                is_private = arg in self._private and value.op in PRIMITIVES and arg.level == root.level
+                if is_private and (weight.equals(1) or arg.op not in ("add", "subtract") or len(self._varying(arg)) == 1):
+                    pending.append((arg, weight))
+                else:
+                    inputs[arg] = inputs.get(arg, self.graph.zero) + weight
+        return inputs
+
+    def _forward(self, value: Value, inputs: dict[Value, Value]) -> Gradient:
         gradient: Gradient = {}
-        for i in self._varying(value):
-            _accumulate(gradient, self._partial(value, i), self._gradients[value.args[i]])
+        for arg, weight in inputs.items():
+            _accumulate(gradient, weight, self._gradients[arg])
+        if value.op == "across":
+            return {k: self.graph.across(slope) for k, slope in gradient.items()}
+        if value.op == "running":
+            return {k: self.graph.running(value.detail, slope) for k, slope in gradient.items()}
         return gradient
 
     @staticmethod

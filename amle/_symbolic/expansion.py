@@ -30,5 +30,5 @@ def log_density(terms: Terms, logarithmic: bool) -> Value:
         return leading + graph.sum(scaled)
     paper_terms = [graph.constant(1)]  # c_j δ^j/j!
     for j in range(1, len(scaled) + 1):
-        paper_terms.append(graph.sum(scaled[k - 1] * paper_terms[j - k] * k for k in range(1, j + 1)) / j)
+        paper_terms.append(graph.sum(scaled[k - 1] * k * paper_terms[j - k] for k in range(1, j)) / j + scaled[j - 1])
     return leading + graph.sum(paper_terms).through("log_positive")

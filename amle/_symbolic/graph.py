@@ -16,6 +16,8 @@ THETA, STEP, POINT, MOVE, NODE, TOTAL = (1 << bit for bit in range(6))
 
 MAX_OPERATIONS = 1_000_000
 
+_LOGARITHMS = ("log", "log_positive")
+
 
 class Level(IntEnum):
     CALL = 0
@@ -26,11 +28,15 @@ class Level(IntEnum):
 class Value:
     """The result of ``op`` on ``args``; ``detail`` is a constant's value or an operation's index."""
 
-    __slots__ = ("args", "depends", "detail", "graph", "number", "op")
+    __slots__ = ("args", "depends", "detail", "graph", "has_log_term", "number", "op")
 
     def __init__(self, graph: "Graph", op: str, args: tuple["Value", ...], detail: float, depends: int) -> None:
         self.graph, self.op, self.args, self.detail, self.depends = graph, op, args, detail, depends
         self.number = len(graph.values)
+        is_linear = op in ("add", "subtract", "at") or (op == "multiply" and Level.CALL in (arg.level for arg in args))
+        self.has_log_term: bool = bool(depends & (POINT | MOVE)) and (
+            op in _LOGARITHMS or (is_linear and any(arg.has_log_term for arg in args))
+        )
 
     @property
     def level(self) -> Level:
@@ -89,7 +95,6 @@ class Graph:
         self.dt = self._make("dt", (), 0, STEP)
         point = self._make("point", (), 0, POINT)
         self.x0, self.x1 = (self._make("at", (point,), end, MOVE) for end in (0, 1))
-        self.live = self._make("live", (), 0, MOVE)  # 0 in the lanes that only pad a vector, else 1
         self.abscissa = self._make("abscissa", (), 0, NODE)
         self.weight = self._make("weight", (), 0, NODE)
 
@@ -131,7 +136,7 @@ class Graph:
         if op == "add":
             if constant:
                 return self.constant(first.detail + last.detail)
-            return last if first.equals(0) else None
+            return last * 2 if first is last else last if first.equals(0) else None
         if op == "subtract":
             if last.op == "constant" or first.equals(0):
                 return first + -last
@@ -180,8 +185,22 @@ class Graph:
         return self._make(op, (value,), power, value.depends | NODE | MOVE)
 
     def total(self, value: Value) -> Value:
-        """The sum over all transitions. ``value`` must be zero wherever ``live`` is."""
-        return value if value.equals(0) else self._make("total", (value,), 0, value.depends & THETA | TOTAL)
+        """The sum over all transitions. Factors in θ alone stay outside it, and a sum of logarithms is
+        kept as a product, which costs a fifth as much."""
+        op, args = value.op, value.args
+        if value.level == Level.CALL:
+            return value * self._make("total", (self.constant(1),), 0, TOTAL)
+        if op == "multiply" and min(arg.level for arg in args) == Level.CALL:
+            factor, rest = sorted(args, key=lambda arg: arg.level)
+            return factor * self.total(rest)
+        if op in ("add", "subtract") and value.has_log_term:
+            return self.apply(op, *map(self.total, args))
+        if op == "at" and value.has_log_term:
+            inner = (self._make("at", (arg,), value.detail, MOVE) if arg.depends else arg for arg in args[0].args)
+            return self.total(Value(self, args[0].op, tuple(inner), 0, MOVE))
+        if op in _LOGARITHMS and value.has_log_term:
+            return self._make("total_log", args, op == "log", value.depends & THETA | TOTAL)
+        return self._make("total", (value,), 0, value.depends & THETA | TOTAL)
 
 
 @dataclass(frozen=True)
@@ -190,6 +209,7 @@ class Program:
 
     rows: list[Value]
     sums: list[Value]
+    has_power_sums: bool = False  # as in kernel.h
 
     def assignments(self) -> list[Value]:
         """The values that the outputs need, each after its arguments."""

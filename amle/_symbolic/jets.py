@@ -11,7 +11,7 @@ import sympy
 from amle._symbolic.diffusion import Diffusion
 from amle._symbolic.graph import Value
 from amle._symbolic.lowering import Lowering
-from amle._symbolic.powers import PowerSum
+from amle._symbolic.powers import Combination, PowerSum
 
 # Past this many terms in μ_Y, squaring it term by term costs more than Taylor arithmetic.
 _MAX_POWER_TERMS = 8
@@ -19,9 +19,10 @@ _MAX_POWER_TERMS = 8
 
 @dataclass(frozen=True)
 class Jet:
-    stretch: Value  # dy/du
-    drift_stretch: Value  # μ_Y·dy/du
-    potential: list[Value]  # λ, Dλ, D²λ, …
+    scale: Value  # depends on θ alone
+    stretch: Value  # dy/du over that scale
+    drift: Combination  # μ_Y
+    potential: list[Combination]  # λ, Dλ, D²λ, …
 
 
 def uses_powers(model: Diffusion) -> bool:
@@ -34,12 +35,11 @@ def power_jet(model: Diffusion, at: Lowering, depth: int) -> Jet:
     drift, diffusion = model.unit_drift_powers, model.power_law
     assert drift is not None and diffusion is not None
     [(exponent, _, coefficient)] = diffusion.flat()
-    stretch = PowerSum.term(1 / coefficient, 1 - exponent)
+    stretch = PowerSum.term(sympy.S.One, 1 - exponent).lower(at, model.x).value()
     potential = [(drift * drift + diffusion * drift.derivative()) * PowerSum.term(sympy.Rational(-1, 2))]
     for _ in range(depth):
         potential.append(diffusion * potential[-1].derivative())
-    stretch_value, drift_value, *values = (p.lower(at, model.x) for p in (stretch, drift * stretch, *potential))
-    return Jet(stretch_value, drift_value, values)
+    return Jet(at(1 / coefficient), stretch, drift.lower(at, model.x), [each.lower(at, model.x) for each in potential])
 
 
 def taylor_jet(model: Diffusion, at: Lowering, depth: int, dx_du: Value) -> Jet:
@@ -49,8 +49,8 @@ def taylor_jet(model: Diffusion, at: Lowering, depth: int, dx_du: Value) -> Jet:
         (series.convolution(drift, drift, m) + series(drift, m + 1) * (m + 1)) * (-math.factorial(m) / 2)
         for m in range(depth + 1)
     ]
-    stretch = dx_du * at(1 / model.diffusion)
-    return Jet(stretch, stretch * at(drift), potential)
+    scale, shape = (1 / model.diffusion).as_independent(model.x, as_Add=False)
+    return Jet(at(scale), dx_du * at(shape), Combination.of(at(drift)), [Combination.of(each) for each in potential])
 
 
 class _TaylorSeries:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import sympy
 
-from amle._symbolic.graph import Value
+from amle._symbolic.graph import Graph, Value
 from amle._symbolic.lowering import Lowering
 
 Shape = tuple[sympy.Expr, int]  # (a, k)
@@ -73,16 +73,37 @@ class PowerSum:
         terms = [(a - 1, k, a * c) for a, k, c in self.flat()]
         return self.collect(terms + [(a - 1, k - 1, k * c) for a, k, c in self.flat() if k])
 
-    def lower(self, lowering: Lowering, x: sympy.Symbol) -> Value:
-        """Group the terms by the θ-dependent part of the exponent, so that few powers need an exp."""
-        graph = lowering.graph
-        groups = defaultdict(list)
+    def lower(self, lowering: Lowering, x: sympy.Symbol) -> "Combination":
+        """Powers of x whose exponents depend on θ are built from as few exponentials as possible."""
+        terms = []
         for exponent, logs, coefficient in self.flat():
             numeric, symbolic = exponent.as_coeff_Add()
-            groups[symbolic].append(lowering(coefficient) * lowering(x**numeric * sympy.log(x) ** logs))
-
-        def power(symbolic: sympy.Expr) -> Value:
             pieces = (piece.as_coeff_Mul(rational=True) for piece in sympy.Add.make_args(symbolic))
-            return graph.product(lowering(x ** (unit / times.q)) ** times.p for times, unit in pieces)
+            power = lowering.graph.product(lowering(x ** (unit / times.q)) ** times.p for times, unit in pieces)
+            terms.append((lowering(coefficient), power, lowering(x**numeric * sympy.log(x) ** logs)))
+        return Combination(lowering.graph, terms)
 
-        return graph.sum(power(symbolic) * graph.sum(terms) for symbolic, terms in groups.items())
+
+@dataclass(frozen=True)
+class Combination:
+    """A function at the quadrature nodes: a sum of (θ alone) × (θ and the data) × (the data alone)."""
+
+    graph: Graph
+    terms: list[tuple[Value, Value, Value]]
+
+    @classmethod
+    def of(cls, value: Value) -> "Combination":
+        one = value.graph.constant(1)
+        return cls(value.graph, [(one, value, one)])
+
+    def value(self) -> Value:
+        groups = defaultdict(list)
+        for coefficient, mixed, data in self.terms:
+            groups[mixed].append(coefficient * data)
+        return self.graph.sum(mixed * self.graph.sum(terms) for mixed, terms in groups.items())
+
+    def integral(self, factor: Value) -> Value:
+        """∫₀¹ factor·self ds. The coefficients stay outside, so their derivatives never enter the node loop."""
+        graph = self.graph
+        weighted = graph.weight * factor
+        return graph.sum(coefficient * graph.across(weighted * mixed * data) for coefficient, mixed, data in self.terms)

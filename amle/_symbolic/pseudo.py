@@ -43,7 +43,7 @@ def log_density(model: Diffusion, graph: Graph, method: str) -> Value:
 def scoring(model: Diffusion, graph: Graph) -> Program:
     """Euler's log-likelihood, the sum of squared standardised moves, and then for the drift and the
     diffusion in turn the score and the expected information; last, Σ∇log σ."""
-    at, dt, live = model.at(graph, graph.x0), graph.dt, graph.live
+    at, dt = model.at(graph, graph.x0), graph.dt
     drift, precision = at(model.drift), at(1 / model.diffusion)
     log_sigma = at(model.diffusion).through("log")
     if model.power_law is not None and model.lower >= 0:
@@ -54,10 +54,10 @@ def scoring(model: Diffusion, graph: Graph) -> Program:
     value = (LOG_TWO_PI + dt.through("log") + square) * -0.5 - log_sigma
 
     differentiator = Differentiator(graph)
-    of_drift = [slope * (precision * live) for slope in differentiator.scores(drift)]
-    of_sigma = [slope * live for slope in differentiator.scores(log_sigma)]
+    of_drift = [slope * precision for slope in differentiator.scores(drift)]
+    of_sigma = differentiator.scores(log_sigma)
     pairs = upper_triangle(len(graph.theta))
-    sums = [graph.where(live, value, 0), square * live]
+    sums = [value, square]
     sums += [slope * residual for slope in of_drift] + [of_drift[i] * dt * of_drift[j] for i, j in pairs]
     sums += [slope * (square - 1) for slope in of_sigma] + [of_sigma[i] * 2 * of_sigma[j] for i, j in pairs]
     return Program([], [graph.total(term) for term in sums + of_sigma])

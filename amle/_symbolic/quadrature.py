@@ -21,6 +21,7 @@ from amle._symbolic.diffusion import Diffusion
 from amle._symbolic.expansion import Terms
 from amle._symbolic.graph import Graph, Value
 from amle._symbolic.lowering import Lowering
+from amle._symbolic.powers import Combination
 
 
 def terms(model: Diffusion, graph: Graph, order: int) -> Terms:
@@ -37,19 +38,20 @@ def terms(model: Diffusion, graph: Graph, order: int) -> Terms:
         # The density never looks at σ(x0), but it is undefined unless that is positive too.
         log_diffusion = end(model.diffusion).through("log") + graph.where(start(model.diffusion), 0, math.nan)
     length = graph.integral(jet.stretch)
-    series = _series(graph, jet, length, order)
-    return Terms((move * length) ** 2, move * graph.integral(jet.drift_stretch), log_diffusion, series)
+    move *= jet.scale
+    return Terms((move * length) ** 2, move * jet.drift.integral(jet.stretch), log_diffusion, _series(graph, jet, length, order))
 
 
 def _series(graph: Graph, jet: jets.Jet, length: Value, order: int) -> list[Value]:
-    dt_ds = jet.stretch / length if jet.stretch is not length else graph.constant(1)
-    t_over_s = graph.running(0, dt_ds)
+    is_straight = jet.stretch is length  # y is linear in u
+    stretch, per_length = (graph.constant(1),) * 2 if is_straight else (jet.stretch, 1 / length)
+    t_over_s = graph.running(0, stretch) * per_length
     t = graph.abscissa * t_over_s
 
     @cache
     def source(j: int, m: int) -> Value:
         if j == 1:
-            return jet.potential[m]
+            return jet.potential[m].value()
         # Leibniz's rule; mirrored products are taken once.
         pairs = (((a, i + 1), (j - 1 - a, m - i + 1), math.comb(m, i)) for a in range(1, j - 1) for i in range(m + 1))
         return graph.sum(
@@ -62,14 +64,12 @@ def _series(graph: Graph, jet: jets.Jet, length: Value, order: int) -> list[Valu
     def partial(a: int, m: int) -> Value:
         integrand = source(a, m) + partial(a - 1, m + 2) / 2 if a > 1 else source(a, m)
         power = a + m - 1
-        return t_over_s ** -(power + 1) * graph.running(power, t_over_s**power * dt_ds * integrand)
+        return t_over_s ** -(power + 1) * graph.running(power, t_over_s**power * (stretch * per_length) * integrand)
 
     bridge = t * (1 - t)  # the variance of a Brownian bridge
-    series = []
-    for k in range(1, order + 1):
-        integrand = graph.sum(
-            graph.product([graph.constant(0.5**r / math.factorial(r)), t ** (k - r - 1), bridge**r]) * source(k - r, 2 * r)
-            for r in range(k)
-        )
-        series.append(graph.integral(dt_ds * integrand))
-    return series
+
+    def term(j: int, r: int) -> Value:
+        integrand = jet.potential[2 * r] if j == 1 else Combination.of(source(j, 2 * r))
+        return integrand.integral(stretch * (bridge**r * t ** (j - 1))) * (0.5**r / math.factorial(r))
+
+    return [graph.sum(term(k - r, r) for r in range(k)) * per_length for k in range(1, order + 1)]

@@ -3,7 +3,7 @@
 #define AMLE_KERNEL_H
 
 #define AMLE_BLOCK 1024 /* most transitions in one block, and the distance between rows of output */
-#define AMLE_PAD 16     /* inputs hold valid numbers this far past their end, so that no loop has a tail */
+#define AMLE_PAD 16     /* inputs can be read this far past their end, so that no loop has a tail */
 #define AMLE_ALIGN 64
 
 typedef struct {
@@ -17,7 +17,9 @@ typedef struct {
 } amle_block;
 
 typedef struct {
-    int uses_nodes, row_count, sum_count;
+    int uses_nodes;
+    int has_power_sums; /* each integrand is a sum of powers of x, so the longest move at an extreme x errs most */
+    int row_count, sum_count;
     long fixed_bytes, node_bytes; /* the workspace takes fixed_bytes + M * node_bytes */
     void (*prepare)(const double *theta, void *work); /* computes what depends on theta alone; clears the sums */
     void (*run)(const amle_block *block, void *work);

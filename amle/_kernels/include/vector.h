@@ -42,15 +42,6 @@ INLINED double lane_sum(V a) {
     return sum;
 }
 
-INLINED V v_sqrt(V a) {
-#if LANES > 2
-    __asm__("vsqrtpd %1, %0" : "=v"(a) : "v"(a));
-#else
-    for (int lane = 0; lane < LANES; lane++) a[lane] = __builtin_sqrt(a[lane]);
-#endif
-    return a;
-}
-
 /* log 2 in two parts; the first has 32 bits, so its product with an exponent is exact. */
 #define LN2_HIGH 0x1.62e42feep-1
 #define LN2_LOW 0x1.a39ef35793c76p-33
@@ -62,55 +53,93 @@ INLINED V times_power_of_two(V a, V exponent) {
     __asm__("vscalefpd %2, %1, %0" : "=v"(a) : "v"(a), "v"(exponent));
     return a;
 }
-INLINED V clamp(V a, V low, V high) { /* keeps NaN */
-    __asm__("vmaxpd %1, %2, %0" : "=v"(a) : "v"(a), "v"(low));
-    __asm__("vminpd %1, %2, %0" : "=v"(a) : "v"(a), "v"(high));
-    return a;
+/* exp a = 2^(n/16) exp r, with a table for the first factor. |r| < 0.022, so r^8/8! is 1e-18. */
+INLINED V v_exp(V a) {
+    static const V low = {0x1.0000000000000p+0, 0x1.0b5586cf9890fp+0, 0x1.172b83c7d517bp+0, 0x1.2387a6e756238p+0,
+                          0x1.306fe0a31b715p+0, 0x1.3dea64c123422p+0, 0x1.4bfdad5362a27p+0, 0x1.5ab07dd485429p+0};
+    static const V high = {0x1.6a09e667f3bcdp+0, 0x1.7a11473eb0187p+0, 0x1.8ace5422aa0dbp+0, 0x1.9c49182a3f090p+0,
+                           0x1.ae89f995ad3adp+0, 0x1.c199bdd85529cp+0, 0x1.d5818dcfba487p+0, 0x1.ea4afa2a490dap+0};
+    __asm__("vmaxpd %1, %2, %0" : "=v"(a) : "v"(a), "v"(SPLAT(-750))); /* this order keeps a NaN */
+    __asm__("vminpd %1, %2, %0" : "=v"(a) : "v"(a), "v"(SPLAT(750)));
+    V entry = a * M_LOG2E + ROUNDER / 16, n = entry - ROUNDER / 16;
+    __asm__("vpermi2pd %2, %1, %0" : "+v"(entry) : "v"(low), "v"(high));
+    V r = (a - n * LN2_HIGH) - n * LN2_LOW;
+    V series = 1.0 + r * (1. / 2 + r * (1. / 6 + r * (1. / 24 + r * (1. / 120 + r * (1. / 720 + r * (1. / 5040))))));
+    return times_power_of_two(entry + entry * r * series, n); /* which rounds n down */
 }
 /* a = mantissa * 2^exponent, with the mantissa between sqrt(1/2) and sqrt(2). */
 INLINED V split(V a, V *exponent) {
     __asm__("vgetexppd %1, %0" : "=v"(*exponent) : "v"(a * M_SQRT2));
     return times_power_of_two(a, -*exponent);
 }
-/* For b near 2. Four multiply-adds refine a 14-bit estimate, and leave the divider to other work. */
-INLINED V tame_quotient(V a, V b) {
-    V estimate;
-    __asm__("vrcp14pd %1, %0" : "=v"(estimate) : "v"(b));
-    V error = 1.0 - b * estimate, quotient = a * estimate;
-    quotient += quotient * error;
-    return quotient + quotient * (error * error);
+/* Multiply mantissa * 2^exponent by a. The exponent becomes -inf if a is not positive, and NaN if a is. */
+INLINED void multiply_into(V *exponent, V *mantissa, V a) {
+    V gained;
+    __asm__("vmaxpd %1, %2, %0" : "=v"(a) : "v"(a), "v"(SPLAT(0)));
+    a *= *mantissa;
+    __asm__("vgetexppd %1, %0" : "=v"(gained) : "v"(a));
+    __asm__("vgetmantpd $4, %1, %0" : "=v"(*mantissa) : "v"(a));
+    *exponent += gained;
+}
+/* The divider takes 16 to 31 cycles for a vector, so these two refine 14-bit estimates instead. */
+INLINED V v_reciprocal(V a) {
+    V result;
+    __asm__("vrcp14pd %1, %0" : "=v"(result) : "v"(a));
+    V error = 1.0 - a * result;
+    __asm__("vminpd %2, %1, %0" : "=v"(error) : "v"(error), "v"(SPLAT(1))); /* drops the NaN of 0 * inf */
+    result += result * error;
+    return result + result * (error * error);
+}
+INLINED V v_sqrt(V a) {
+    V inverse;
+    __asm__("vrsqrt14pd %1, %0" : "=v"(inverse) : "v"(a));
+    __asm__("vminpd %1, %2, %0" : "=v"(inverse) : "v"(inverse), "v"(SPLAT(1e200))); /* for a = 0; keeps a NaN */
+    V root = a * inverse, half = 0.5 * inverse, error = 0.5 - root * half;
+    root += root * error;
+    return root + (half + half * error) * (a - root * root);
 }
 #else
 INLINED V power_of_two(V exponent) { return (V)((Bits)(exponent + (ROUNDER + 1023)) << 52); }
-INLINED V times_power_of_two(V a, V exponent) { /* in halves, to overflow and underflow gradually */
-    V half = (exponent * 0.5 + ROUNDER) - ROUNDER;
-    return a * power_of_two(half) * power_of_two(exponent - half);
+/* exp a = 2^n exp r. |r| < 0.35, so r^14/14! is 5e-18. */
+INLINED V v_exp(V a) {
+    a = CHOOSE(a < -750.0, SPLAT(-750), CHOOSE(a > 750.0, SPLAT(750), a));
+    V n = (a * M_LOG2E + ROUNDER) - ROUNDER;
+    V r = (a - n * LN2_HIGH) - n * LN2_LOW, r2 = r * r, r4 = r2 * r2;
+    V low = (1. / 2 + r * (1. / 6)) + r2 * (1. / 24 + r * (1. / 120));
+    V middle = (1. / 720 + r * (1. / 5040)) + r2 * (1. / 40320 + r * (1. / 362880));
+    V high = (1. / 3628800 + r * (1. / 39916800)) + r2 * (1. / 479001600 + r * (1. / 6227020800));
+    V half = (n * 0.5 + ROUNDER) - ROUNDER; /* scaled in two steps, to overflow and underflow gradually */
+    return (1.0 + (r + r2 * (low + r4 * (middle + r4 * high)))) * power_of_two(half) * power_of_two(n - half);
 }
-INLINED V clamp(V a, V low, V high) { return CHOOSE(a < low, low, CHOOSE(a > high, high, a)); }
 INLINED V split(V a, V *exponent) {
     Bits subnormal = (Bits)(a < 0x1p-1022), root_half = (Bits)SPLAT(M_SQRT1_2);
     Bits shifted = (Bits)choose(subnormal, a * 0x1p54, a) + ((Bits)SPLAT(1) - root_half);
     *exponent = (V)(shifted >> 52 | (Bits)SPLAT(0x1p52)) - choose(subnormal, SPLAT(0x1p52 + 1077), SPLAT(0x1p52 + 1023));
     return (V)((shifted & 0xfffffffffffffULL) + root_half) + (a - a); /* NaN unless a is finite */
 }
-INLINED V tame_quotient(V a, V b) { return a / b; }
-#endif
-
-/* Taylor's series to r^13 on |r| < 0.35, where the next term is 5e-18. */
-INLINED V v_exp(V a) {
-    a = clamp(a, SPLAT(-750), SPLAT(750));
-    V n = (a * M_LOG2E + ROUNDER) - ROUNDER;
-    V r = (a - n * LN2_HIGH) - n * LN2_LOW, r2 = r * r, r4 = r2 * r2;
-    V low = (1. / 2 + r * (1. / 6)) + r2 * (1. / 24 + r * (1. / 120));
-    V middle = (1. / 720 + r * (1. / 5040)) + r2 * (1. / 40320 + r * (1. / 362880));
-    V high = (1. / 3628800 + r * (1. / 39916800)) + r2 * (1. / 479001600 + r * (1. / 6227020800));
-    return times_power_of_two(1.0 + (r + r2 * (low + r4 * (middle + r4 * high))), n);
+INLINED void multiply_into(V *exponent, V *mantissa, V a) {
+    Bits positive = (Bits)(a > 0.0);
+    V gained, own = split(choose(positive, a, SPLAT(1)), &gained);
+    Bits product = (Bits)(*mantissa * own);
+    gained += (V)(product >> 52 | (Bits)SPLAT(0x1p52)) - (0x1p52 + 1023);
+    *mantissa = (V)((product & 0xfffffffffffffULL) | (Bits)SPLAT(1));
+    *exponent += choose(positive, gained + a * 0.0, a - INFINITY);
 }
+INLINED V v_reciprocal(V a) { return 1.0 / a; }
+INLINED V v_sqrt(V a) {
+#if LANES == 4
+    __asm__("vsqrtpd %1, %0" : "=x"(a) : "x"(a));
+#else
+    for (int lane = 0; lane < LANES; lane++) a[lane] = __builtin_sqrt(a[lane]);
+#endif
+    return a;
+}
+#endif
 
 /* 2 atanh(s) to s^19 on |s| < 0.172, where the next term is 3e-17 of the sum. */
 INLINED V log_of_positive(V a) {
     V exponent, mantissa = split(a, &exponent);
-    V s = tame_quotient(mantissa - 1.0, mantissa + 1.0), s2 = s * s, s4 = s2 * s2, s8 = s4 * s4;
+    V s = (mantissa - 1.0) / (mantissa + 1.0), s2 = s * s, s4 = s2 * s2, s8 = s4 * s4;
     V low = (2. / 3 + s2 * (2. / 5)) + s4 * (2. / 7 + s2 * (2. / 9));
     V high = (2. / 11 + s2 * (2. / 13)) + s4 * (2. / 15 + s2 * (2. / 17));
     return exponent * M_LN2 + s * (2.0 + s2 * (low + s8 * (high + s8 * (2. / 19))));
