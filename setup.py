@@ -4,45 +4,47 @@ import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import ModuleType
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.modified import newer_group
 
-sys.path.insert(0, str(Path(__file__).parent))
+# The generator needs only SymPy. A bare stand-in for the package lets it load before the rest is built.
+sys.modules["amle"] = ModuleType("amle")
+sys.modules["amle"].__path__ = [str(Path(__file__).resolve().parent / "amle")]
 
-from amle._kernels import prebuilt, toolchain
+from amle._kernels import prebuilt, toolchain  # noqa: E402
 
 INCLUDE = "amle/_kernels/include"
 PREBUILT = "amle._kernels._prebuilt_"
+KERNEL_FILES = 16  # few enough that starting the compiler costs little, and enough to keep all cores busy
 
 
 class BuildWithKernels(build_ext):
     def run(self) -> None:
         from amle._symbolic.compiler import c_source
 
-        folder = Path(self.build_temp, "kernels")
+        folder, requests = Path(self.build_temp, "kernels"), prebuilt.requests()
         folder.mkdir(parents=True, exist_ok=True)
-        self.kernel_sources = []
-        for request in prebuilt.requests():
-            path, source = folder / f"{request.symbol}.c", c_source(request)
+        self.kernel_sources = [folder / f"kernels_{number}.c" for number in range(KERNEL_FILES)]
+        for number, path in enumerate(self.kernel_sources):
+            source = "".join(map(c_source, requests[number::KERNEL_FILES]))
             if not path.exists() or path.read_text() != source:
                 path.write_text(source)
-            self.kernel_sources.append(path)
         super().run()
 
     def build_extension(self, extension: Extension) -> None:
         if not extension.name.startswith(PREBUILT):
             return super().build_extension(extension)
         variant = extension.name.removeprefix(PREBUILT)
-        folder = str(Path(self.build_temp, variant))
+        folder, flags = str(Path(self.build_temp, variant)), toolchain.flags(self.compiler.compiler_so, variant)
         shared_inputs = [*Path(INCLUDE).glob("*.h"), Path(toolchain.__file__)]
 
         def compile_one(source: Path) -> str:
             [compiled] = self.compiler.object_filenames([str(source)], output_dir=folder)
             if self.force or newer_group([source, *shared_inputs], compiled):
-                flags = toolchain.flags(variant)
                 self.compiler.compile([str(source)], folder, include_dirs=[INCLUDE], extra_postargs=flags)
             return compiled
 
@@ -51,9 +53,7 @@ class BuildWithKernels(build_ext):
         self.compiler.link_shared_object(objects, self.get_ext_fullpath(extension.name), libraries=["m"])
 
 
-core = Extension(
-    "amle._core", ["amle/_core.pyx"], include_dirs=[INCLUDE], extra_compile_args=["-O2", "-fno-math-errno"]
-)
+core = Extension("amle._core", ["amle/_core.pyx"], [INCLUDE], extra_compile_args=["-O2", "-fno-math-errno", "-g0"])
 setup(
     ext_modules=cythonize([core]) + [Extension(PREBUILT + variant, []) for variant in toolchain.VARIANTS],
     cmdclass={"build_ext": BuildWithKernels},

@@ -68,8 +68,8 @@ cdef enum:
     MOST_NODES_FOR_ALL = 8  # beyond this, it is cheaper to find the few moves that need them
     SURE_NODES = 16  # a sum that is not positive is believed only from this many nodes
 
-# The rung that is used is 10 to 1,000 times more accurate than the rung it agrees with.
-cdef double AGREEMENT = 2e-9
+# The rung that is used is 5 to 1,000 times more accurate than the rung it agrees with.
+cdef double AGREEMENT = 1e-9
 # Probes vouch for the lower of two rungs, so the difference is its error.
 cdef double PROBE_AGREEMENT = 1e-10
 # On the top rung, a difference below this is taken for rounding.

@@ -107,7 +107,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(read, style):
     assert_dated(series)
     assert series.name == "Rate"
     assert series.index.unit == "us"
-    assert series.attrs == {"missing": 0}
+    assert series.attrs["missing"] == 0
 
 
 @pytest.mark.parametrize("style", [style for style, text in SAVED_AS.items() if isinstance(text, str)])

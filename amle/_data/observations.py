@@ -125,4 +125,4 @@ def is_date(label: Any) -> bool:
 def label_text(label: Any) -> str:
     if isinstance(label, pd.Timestamp) and not (label.hour or label.minute or label.second or label.microsecond):
         return str(label.date())
-    return str(label)
+    return f"{label:.10g}" if isinstance(label, float) else str(label)

@@ -39,9 +39,7 @@ class Verdict:
         self.estimates, self.options = estimates, options
         self.converged: Flags = estimates.status == Status.CONVERGED
         self.pinned = on_bounds(estimates.theta, options)
-        self.speed = _reversion_speed(estimates.theta, batch, options)
-        # Where a half-life is about as long as the series, the long-run mean is an extrapolation.
-        self.drifting = self.speed * batch.duration <= (1 if roles(options.model._equation).affine else 0)
+        self.speed, self.drifting = _mean_reversion(estimates.theta, batch, options)
         flagged = (self.pinned | estimates.entangled).any(axis=1) | self.drifting | (estimates.unresolved > 0)
         self.reliable: Flags = self.converged & (estimates.error <= RELIABLE_ERROR) & ~flagged
 
@@ -105,16 +103,18 @@ _FAILURES = {
 
 
 @np.errstate(all="ignore")
-def _reversion_speed(theta: Floats, batch: Batch, options: Options) -> Floats:
-    """NaN for a model that promises no mean reversion, or whose speed the user fixed."""
+def _mean_reversion(theta: Floats, batch: Batch, options: Options) -> tuple[Floats, Flags]:
+    """The speed, and whether the series shows none although the model promises it and the user left it free."""
     equation = options.model._equation
     role = roles(equation)
     if role.affine and (slope := set(parameters(equation.drift)) - role.levels) and not slope & set(options.fixed):
         at_low, at_high = (evaluate(equation.drift, theta.T, x) for x in (batch.low, batch.high))
-        return (at_low - at_high) / (batch.high - batch.low)
+        speed = (at_low - at_high) / (batch.high - batch.low)
+        # A trend looks like a slow approach to a mean that the series never reaches.
+        return speed, (speed <= 0) | ((speed * batch.duration < 1) & (at_low * at_high > 0))
     if role.rate is not None and role.rate not in options.fixed:
-        return theta[:, role.rate]
-    return np.full(len(theta), np.nan)
+        return theta[:, role.rate], theta[:, role.rate] <= 0
+    return np.full(len(theta), np.nan), np.zeros(len(theta), dtype=bool)
 
 
 @np.errstate(all="ignore")

@@ -89,7 +89,7 @@ def build_series(
     layout: Layout,
     selection: Selection,
 ) -> pd.Series:
-    """Drop the missing values that have a date or time, and put the oldest first."""
+    """Put the oldest value first, and after the newest all the missing ones that have a date or time."""
     missing = np.isnan(values)
     if missing.all():
         raise DataError(f"column {quoted(label(layout, selection.value))} has no values, only missing ones.")
@@ -118,7 +118,7 @@ def _rows_in_order(index: pd.Index, missing: NDArray[np.bool_], times: Column) -
             f"{f', one of {len(repeats)} repeats' if len(repeats) > 1 else ''}. Keep one row for each {word}"
             f" of one series or, if another column has the {word}s, name it with {DATE_COLUMN}."
         )
-    return kept
+    return np.concatenate([kept, np.flatnonzero(missing)])
 
 
 def _in_microseconds(index: pd.Index) -> pd.Index:

@@ -72,6 +72,24 @@ def read_series(
     --------
     >>> yields = amle.read_series("treasury.csv", "3 Mo")  # doctest: +SKIP
     """
+    series = read_with_gaps(path, column, date_column, dayfirst, decimal, na_values, encoding, sheet)
+    if not isinstance(series.index, pd.RangeIndex):
+        series = series.iloc[: series.count()].copy(deep=False)
+    series.attrs["length"] = len(series)  # attrs outlive slicing, and the count does not hold for a slice
+    return series
+
+
+def read_with_gaps(
+    path: str | os.PathLike[str],
+    column: str | int | None,
+    date_column: str | int | None,
+    dayfirst: bool | None,
+    decimal: str | None,
+    na_values: str | float | Iterable[str | float] | None,
+    encoding: str | None,
+    sheet: str | None,
+) -> pd.Series:
+    """As ``read_series``, but the dates with no value follow the others as NaN."""
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"path must be the name of a file, not a {type(path).__name__}.")
     if decimal not in (None, ".", ","):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from amle._arrays import Floats
 from amle._data.numbers import as_count, as_step
@@ -167,6 +167,8 @@ def _statistics(process: Process, outcome: _Outcome, reference: _Outcome) -> pd.
 
 
 def _counts(process: Process, outcome: _Outcome, information: Floats) -> dict[str, float]:
+    from scipy import stats  # slow to import, and needed nowhere else
+
     fits, errors = outcome.fits, _errors(process, outcome).dropna().to_numpy()
     wald = np.einsum("ri,ij,rj->r", errors, information, errors)
     statistic, pvalue = stats.kstest(wald, "chi2", (len(process.theta),)) if len(wald) else (np.nan, np.nan)

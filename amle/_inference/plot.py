@@ -40,6 +40,11 @@ def _draw_series(axes: Any, sample: Observations) -> None:
         index = np.concatenate([[0], np.cumsum(np.broadcast_to(sample.steps, sample.nobs))])
         axes.set_xlabel("time")
     axes.plot(index, sample.values, color=_DATA, linewidth=0.8)
+    if isinstance(index, pd.DatetimeIndex):
+        from matplotlib import dates
+
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
     axes.set_title("Series")
 
 
@@ -72,5 +77,5 @@ def _draw_coefficients(drift: Any, diffusion: Any, process: Process, sample: Obs
         axes.errorbar(centres, binned, 2 * errors, fmt="o", color=_DATA, markersize=4, linewidth=1, label="binned, ±2 s.e.")
         axes.plot(grid, fitted, color=_MODEL, label="fitted")
         axes.set_title(title)
-        axes.legend(frameon=False)
+    drift.figure.legend(*drift.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     drift.axhline(0, color="0.8", linewidth=0.8, zorder=0)

@@ -71,7 +71,7 @@ def _digest(entry: Path, content: bytes) -> bytes:
 
 
 def _entry_name(request: Request, variant: str) -> str:
-    key = (request.symbol, _generator_digest(), toolchain.flags(variant), platform.machine(), sys.platform)
+    key = (request.symbol, _generator_digest(), variant, platform.machine(), sys.platform)
     return hashlib.sha256(repr(key).encode()).hexdigest()[:40] + ".so"
 
 
@@ -79,7 +79,7 @@ def _entry_name(request: Request, variant: str) -> str:
 def _generator_digest() -> str:
     """Covers all that decides a kernel's code and its interface, so an upgrade never meets a stale entry."""
     package = Path(__file__).parents[1]
-    sources = [*package.glob("_symbolic/*.py"), *toolchain.INCLUDE.glob("*.h")]
+    sources = [*package.glob("_symbolic/*.py"), *toolchain.INCLUDE.glob("*.h"), Path(toolchain.__file__)]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).hexdigest()
 
 

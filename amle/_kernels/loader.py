@@ -8,18 +8,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.util import find_spec
+from operator import length_hint
 from pathlib import Path
 
 from amle import _core
 from amle._errors import ModelError, warn
 from amle._kernels import cache as disk_cache
 from amle._kernels import toolchain
+from amle._kernels.threads import share
 from amle._modelling.request import Request
 
 _QUIET_SECONDS = 2.0
 
 _loaded: dict[tuple[Request, str], _core.Kernel] = {}
-_lock = threading.RLock()
+_lock = threading.RLock()  # SymPy's caches are not made for threads
 _warned_of_numpy = False
 
 
@@ -34,9 +36,20 @@ os.register_at_fork(after_in_child=_renew_lock)
 def kernel(request: Request) -> _core.Kernel:
     key = (request, current_variant())
     if (found := _loaded.get(key)) is None:
-        with _lock:
-            found = _loaded[key] = _loaded.get(key) or _load(*key)
+        found = _loaded[key] = _load(*key)
     return found
+
+
+def preload(requests: list[Request], threads: int) -> None:
+    """Compile side by side the kernels that are about to be needed one after another."""
+    variant = current_variant()
+    missing = iter([request for request in requests if (request, variant) not in _loaded])
+
+    def work(_: bool) -> None:
+        for request in missing:
+            kernel(request)
+
+    share(work, lambda: None, min(threads, length_hint(missing)))
 
 
 def current_variant() -> str:
@@ -74,10 +87,11 @@ def _compiled(request: Request, variant: str) -> ctypes.CDLL:
     compiler = toolchain.find_compiler()
 
     def build(library: Path) -> None:
-        from amle._symbolic.compiler import c_source
-
         source = library.with_suffix(".c")
-        source.write_text(c_source(request))
+        with _lock:
+            from amle._symbolic.compiler import c_source
+
+            source.write_text(c_source(request))
         toolchain.compile_library(compiler, source, library, variant)
 
     with _announced_if_slow(request):
@@ -85,16 +99,18 @@ def _compiled(request: Request, variant: str) -> ctypes.CDLL:
 
 
 def _interpreted(request: Request) -> _core.Kernel:
-    from amle._kernels.interpreter import Interpreter
-    from amle._symbolic.compiler import facts, program
+    with _lock:
+        from amle._kernels.interpreter import Interpreter
+        from amle._symbolic.compiler import facts, program
 
-    return _core.Kernel(interpreter=Interpreter(program(request), facts(request)))
+        return _core.Kernel(interpreter=Interpreter(program(request), facts(request)))
 
 
 def _warn_once(error: toolchain.CompileError) -> None:
     global _warned_of_numpy
-    if not _warned_of_numpy:
-        _warned_of_numpy = True
+    with _lock:
+        is_first, _warned_of_numpy = not _warned_of_numpy, True
+    if is_first:
         warn(
             f"amle runs this model on NumPy, because {error}. The results are the same but much slower. "
             "Install gcc or clang, or name a compiler in CC.",

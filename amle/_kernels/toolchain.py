@@ -6,12 +6,16 @@ import shlex
 import shutil
 import subprocess
 import sysconfig
+from functools import cache
 from pathlib import Path
 
 INCLUDE = Path(__file__).parent / "include"
 
 # No -ffast-math: it deletes NaN checks, and can change the floating-point mode of the whole process.
-FLAGS = ["-std=gnu11", "-fPIC", "-ffp-contract=fast", "-fno-math-errno", "-fno-strict-aliasing", "-g0", "-w"]
+# The code is already vectorised and free of repeats, so -O2 would double the compile time for little.
+_FLAGS = ["-std=gnu11", "-O1", "-fPIC", "-ffp-contract=fast", "-fno-math-errno", "-fno-strict-aliasing", "-g0", "-w"]
+# gcc fuses multiply-adds in a pass that -O1 leaves out; the other two save a third of its time.
+_GCC_FLAGS = ["-fexpensive-optimizations", "-fno-tree-bit-ccp", "-ftrack-macro-expansion=0"]
 VARIANTS = {"portable": list[str]()}
 if platform.machine() in ("x86_64", "AMD64"):
     VARIANTS["avx2"] = ["-mavx2", "-mfma"]
@@ -22,10 +26,13 @@ class CompileError(Exception):
     pass
 
 
-def flags(variant: str) -> list[str]:
-    # The code is already vectorised and free of repeats, so -O2 would double the compile time for little.
-    # Multiply-adds are fused by a pass that gcc leaves out of -O1, hence the second flag.
-    return [*FLAGS, *VARIANTS[variant], "-O1", "-fexpensive-optimizations"]
+def flags(compiler: list[str], variant: str) -> list[str]:
+    return [*_FLAGS, *VARIANTS[variant], *(_GCC_FLAGS if _is_gcc(*compiler) else [])]
+
+
+@cache
+def _is_gcc(*compiler: str) -> bool:
+    return "Free Software Foundation" in _run([*compiler, "--version"]).stdout
 
 
 def find_compiler() -> list[str]:
@@ -40,10 +47,13 @@ def find_compiler() -> list[str]:
 
 
 def compile_library(compiler: list[str], source: Path, library: Path, variant: str) -> None:
-    command = [*compiler, *flags(variant), "-shared", f"-I{INCLUDE}", str(source), "-o", str(library), "-lm"]
-    try:
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL)
-    except OSError as error:
-        raise CompileError(f"the C compiler did not start ({error})") from error
+    done = _run([*compiler, *flags(compiler, variant), "-shared", f"-I{INCLUDE}", str(source), "-o", str(library), "-lm"])
     if done.returncode or not library.exists():
         raise CompileError(f"the C compiler {compiler[0]} failed ({done.stderr.strip()[-300:] or 'no message'})")
+
+
+def _run(command: list[str]) -> subprocess.CompletedProcess[str]:
+    try:
+        return subprocess.run(command, capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL)
+    except OSError as error:
+        raise CompileError(f"the C compiler did not start ({error})") from error

@@ -32,12 +32,12 @@ _KERNEL = """\
 #include "runtime.h"
 {sizes}
 {functions}
-INLINED void put_rows(PARAMETERS) {{ {put_rows} }}
-static void prepare(const double *theta, void *work) {{
+INLINED void {symbol}_rows(PARAMETERS) {{ {put_rows} }}
+static void {symbol}_prepare(const double *theta, void *work) {{
     V *fixed = work;
     {prepare}
 }}
-static void run(const amle_block *block, void *work) {{
+static void {symbol}_run(const amle_block *block, void *work) {{
     V *fixed = work;
     BEGIN_BLOCK
     {points}
@@ -45,15 +45,16 @@ static void run(const amle_block *block, void *work) {{
     FOR_TILES(
         {steps}
         {loop}
-        if (own.rows) {{ {rows} EACH_MOVE(put_rows) }}
+        if (own.rows) {{ {rows} EACH_MOVE({symbol}_rows) }}
     )
 }}
-static void finish(void *work, double *sums) {{
+static void {symbol}_finish(void *work, double *sums) {{
     V *fixed = work;
     {finish}
 }}
 EXPORT const amle_kernel {symbol} = {{
-    {uses_nodes}, {has_power_sums}, {row_count}, {sum_count}, FIXED_BYTES, NODE_BYTES, prepare, run, finish, {facts}}};
+    {uses_nodes}, {has_power_sums}, {row_count}, {sum_count}, FIXED_BYTES, NODE_BYTES,
+    {symbol}_prepare, {symbol}_run, {symbol}_finish, {facts}}};
 """
 
 
@@ -87,7 +88,7 @@ class _KernelPrinter:
 
         def calls(template: str, first: int, last: int | None = None) -> list[str]:
             phases = range(first, (last or first) + 1)
-            return [template.format(f"part{i}") for i, segment in enumerate(segments) if segment.phase in phases]
+            return [template.format(f"{symbol}_{i}") for i, segment in enumerate(segments) if segment.phase in phases]
 
         slots = self.plan.slots
         clear = [f"fixed[{slots[v]}] = SPLAT(0);" for v in slots if v.op in TOTALS]
@@ -106,8 +107,8 @@ class _KernelPrinter:
         sizes = self.plan.sizes | {"TOTALS": len(clear)}
         return _KERNEL.format(
             **{key: " ".join(lines) for key, lines in bodies.items()},
-            sizes="\n".join(f"#define {name} {size}" for name, size in sizes.items()),
-            functions="\n".join(line for i, segment in enumerate(segments) for line in self.function(i, segment)),
+            sizes="\n".join(f"#undef {name}\n#define {name} {size}" for name, size in sizes.items()),
+            functions="\n".join(line for i, segment in enumerate(segments) for line in self.function(f"{symbol}_{i}", segment)),
             symbol=symbol,
             uses_nodes=int(any(value.depends & NODE for value in program.assignments())),
             has_power_sums=int(program.has_power_sums),
@@ -128,8 +129,8 @@ class _KernelPrinter:
             return f"LOG_TOTAL({self.plan.slots[value]}, {int(value.detail)})"
         return f"v{value.number}" if self.plan.home[value] is segment else self.slot(value)
 
-    def function(self, number: int, segment: Segment) -> Iterator[str]:
-        yield f"{'INLINED' if len(self.plan.home) <= _INLINE_UP_TO else 'SEPARATE'} void part{number}(PARAMETERS) {{"
+    def function(self, name: str, segment: Segment) -> Iterator[str]:
+        yield f"{'INLINED' if len(self.plan.home) <= _INLINE_UP_TO else 'SEPARATE'} void {name}(PARAMETERS) {{"
         across = [value for value in segment.values if value.op == "across"]
         yield from (f"    V v{value.number} = SPLAT(0);" for value in across)
         yield "    for (int m = 0; m < block->nodes; m++) {" if segment.over_nodes else "    {"

@@ -1,0 +1,87 @@
+"""The model, the series and the options that the arguments describe."""
+
+import re
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from amle._cli.arguments import UsageError
+from amle._data.example import load_example
+from amle._data.observations import label_text
+from amle._errors import DataError
+from amle._files.reader import read_with_gaps
+from amle._modelling.model import Model
+
+_ISO_DATE = re.compile(r"\d{4}(-?Q[1-4]|-\d\d?(-\d\d?([ T]\d\d:\d\d(:\d\d)?)?)?)?", re.IGNORECASE)
+
+
+def formula_model(args: Namespace) -> Model | None:
+    if args.drift is None and args.diffusion is None:
+        if args.domain:
+            raise UsageError("--domain goes with --drift and --diffusion. A catalogue model has its own.")
+        return None
+    if args.drift is None or args.diffusion is None:
+        raise UsageError("Give both --drift and --diffusion.")
+    return Model(args.drift, args.diffusion, domain=tuple(args.domain or (None, None)))
+
+
+def one_model(args: Namespace) -> Model | str:
+    model = formula_model(args)
+    if (model is None) == (args.model is None):
+        raise UsageError("Give either --model NAME (see 'amle models'), or --drift and --diffusion.")
+    return model or args.model
+
+
+def by_name(groups: list[list[tuple[str, float]]], option: str) -> dict[str, float]:
+    pairs = [pair for group in groups for pair in group]
+    names = [name for name, _ in pairs]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise UsageError(f"{option} gives {repeated[0]} more than once.")
+    return dict(pairs)
+
+
+def fit_options(args: Namespace) -> dict[str, Any]:
+    values = {"fixed": by_name(args.fix, "--fix"), "start": by_name(args.start, "--start")}
+    return {"order": args.order, "method": args.method, "cov_type": args.cov_type, **values}
+
+
+def series(args: Namespace) -> pd.Series:
+    reading = {key: getattr(args, key) for key in ("column", "date_column", "dayfirst", "decimal", "encoding", "sheet")}
+    reading["na_values"] = args.na
+    if args.example == (args.file is not None):
+        raise UsageError("Give either a FILE, or --example for the bundled series.")
+    if args.example and any(value is not None for value in reading.values()):
+        raise UsageError("--column and the other options for reading go with a FILE, not with --example.")
+    if args.scale == 0:
+        raise UsageError("--scale must not be zero.")
+    data = load_example() if args.example else read_with_gaps(args.file, **reading)
+    if isinstance(data.index, pd.RangeIndex) and args.dt is None:
+        raise DataError(f"{args.file} has no dates, so give the time between observations, as in --dt 1/12.")
+    return _between(data, args.first, args.last) * args.scale
+
+
+def _between(data: pd.Series, first: str | None, last: str | None) -> pd.Series:
+    if first is None and last is None:
+        return data
+    if not isinstance(data.index, pd.DatetimeIndex):
+        raise UsageError("--from and --to select by date, and the file has no dates.")
+    local, kept = data.index.tz_localize(None), np.ones(len(data), dtype=bool)
+    if first is not None:
+        kept &= local >= _period(first, "--from").start_time
+    if last is not None:
+        kept &= local <= _period(last, "--to").end_time
+    if not kept.any():
+        span = " to ".join(map(label_text, (data.index.min(), data.index.max())))
+        raise DataError(f"No observations lie between --from and --to. The series runs from {span}.")
+    return data[kept]
+
+
+def _period(text: str, option: str) -> pd.Period:
+    try:
+        if _ISO_DATE.fullmatch(text) and (period := pd.Period(text)).start_time < period.end_time:
+            return period
+    except ValueError:
+        pass
+    raise UsageError(f"{option} {text!r} is not a date. Write the year first, as in 1963, 1963-01 or 1963-01-31.")
