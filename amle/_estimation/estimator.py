@@ -77,6 +77,11 @@ def estimate(batch: Batch, options: Options) -> Estimates:
         better = (new.status == Status.CONVERGED) & (~has_maximum[series] | (new.error < best.error[series]))
         best.put(series[better], new.take(better))
         misses[series] = np.where(better, 0, misses[series] + 1)
+    if has_closed_form and len(lost := np.flatnonzero((best.status >= Status.RAN_AWAY) & matrices.finite(start.theta))):
+        # Where every order fails, Euler's estimate is poor too.
+        exact = _at_order(batch, lost, Density(density.equation, "exact"), start.theta[lost], start, options)
+        failed = replace(exact, order=best.order[lost], status=best.status[lost], error=best.error[lost])
+        best.put(lost, failed)
     return best
 
 

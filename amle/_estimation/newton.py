@@ -75,13 +75,14 @@ class Newton:
     iterations: int
     # With ``scoring``, the objective gives the negated expected information in place of the Hessian.
     scoring: bool = False
-    # Asked about points that are far from the start.
+    # For an objective that can run away: asked about points far from the start. The trust region then keeps
+    # its size and the start's metric. Otherwise it grows with success, in the metric of the local curvature.
     strayed: Callable[[Floats, Integers], Flags] | None = None
 
     def maximise(self, theta: Floats, information: Floats | None, sizes: Integers, tolerance: Floats) -> Maximum:
         """Climb from each row of ``theta`` until the maximum is nearer than ``tolerance`` standard errors.
 
-        ``information`` is for the ``sizes`` transitions at the start; a scoring search needs none.
+        ``information`` is for the ``sizes`` transitions at the start; only a search with ``strayed`` uses it.
         """
         rows, zeros = np.arange(len(theta)), np.zeros(len(theta))
         value, score, hessian = self.objective(theta, rows)
@@ -112,7 +113,7 @@ class Newton:
 
     def _model(self, at: _Climbers) -> _Model:
         gradient, hessian = self.coordinates.derivatives(at.theta, at.origin, at.score, at.hessian, self.scoring)
-        if self.scoring:
+        if self.strayed is None:
             at.metric = -hessian
         pinned = self.coordinates.presses_on_bound(at.theta, gradient)
         gradient, curvature = gradient * ~pinned, matrices.without(-hessian, pinned)
@@ -134,6 +135,8 @@ class Newton:
             curvature = model.curvature.copy()
             if saddle.any():
                 curvature[saddle] = matrices.made_positive(curvature[saddle])
+                if self.strayed is None:
+                    at.metric[saddle] = curvature[saddle]
             curvature, held, gradient = curvature[unsafe], model.pinned[unsafe], model.gradient[unsafe]
             metric = matrices.plus_diagonal(at.metric[unsafe], 1e-8 * np.abs(matrices.diagonal(curvature)))
             curvature += at.damping[unsafe, None, None] * metric
@@ -156,6 +159,8 @@ class Newton:
         accepted = _is_finite(value, hessian) & ((gain > 0) | negligible)
         faithful = accepted & ((gain > 0.25 * expected) | negligible)
         at.damping = np.where(faithful, at.damping / 8 * (at.damping > 1e-9), np.maximum(at.damping * 5, _LEAST_DAMPING))
+        if self.strayed is None:
+            at.trust = np.where(faithful, 4 * at.trust, np.fmin(at.trust, np.abs(dot(step, times(at.metric, step)))))
         new = (trial, value, score, hessian, np.where(model.distance > 0, model.distance, np.inf))
         if not accepted.all():
             for after, before in zip(new, (at.theta, at.value, at.score, at.hessian, at.last_distance), strict=True):

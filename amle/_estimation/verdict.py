@@ -50,6 +50,9 @@ class Verdict:
         texts = []
         if status != Status.CONVERGED:
             texts.append(f"The fit did not converge: {_FAILURES[status]}")
+        if status >= Status.RAN_AWAY:
+            is_exact = self.options.automatic and structure(model._equation).family is not None
+            texts[-1] += f" The values shown are from {'the exact density' if is_exact else 'that start (Euler)'}."
         if self.drifting[row]:
             texts.append(
                 f"The series shows no mean reversion: the estimated speed, {self.speed[row]:.3g}, is "
@@ -96,9 +99,9 @@ _FAILURES = {
     Status.STALLED: "the likelihood has no maximum within reach, so some parameter may be heading for zero or "
     "infinity. Try other start values, hold a parameter with fixed=, or use a simpler model.",
     Status.RAN_AWAY: "the approximate likelihood has no maximum near a consistent start, and grows without bound "
-    "where the expansion is invalid. The values shown are that start, from Euler's approximation.",
+    "where the expansion is invalid.",
     Status.UNDEFINED: "the approximate density of some transition is not positive anywhere near a consistent "
-    "start. The values shown are that start, from Euler's approximation.",
+    "start.",
 }
 
 
