@@ -39,7 +39,10 @@ class BuildWithKernels(build_ext):
         if not extension.name.startswith(PREBUILT):
             return super().build_extension(extension)
         variant = extension.name.removeprefix(PREBUILT)
-        folder, flags = str(Path(self.build_temp, variant)), toolchain.flags(self.compiler.compiler_so, variant)
+        folder, flags = (
+            str(Path(self.build_temp, variant)),
+            toolchain.flags(self.compiler.compiler_so, variant),
+        )
         shared_inputs = [*Path(INCLUDE).glob("*.h"), Path(toolchain.__file__)]
 
         def compile_one(source: Path) -> str:

@@ -110,7 +110,7 @@ cdef class Memory:
     cdef double *data
 
     def __init__(self, size_t doubles):
-        self.owner = np.empty(doubles + AMLE_ALIGN)
+        self.owner = np.empty(doubles + AMLE_ALIGN // 8)
         cdef double[::1] view = self.owner
         self.data = <double *>((<size_t>&view[0] + AMLE_ALIGN - 1) // AMLE_ALIGN * AMLE_ALIGN)
 

@@ -55,7 +55,9 @@ def main():
     print(fits.pivot_table("reliable", "feller", "kappa_dt").to_string(float_format="{:.2f}".format))
     distances = fits.distance[fits.reliable]
     print(f"\n{len(fits):,} fits, {len(distances):,} called reliable")
-    print(f"Reliable, but over 0.25 standard errors off: {(distances > 0.25).sum()}, or {wrong:.2%} (target: at most 1%)")
+    print(
+        f"Reliable, but over 0.25 standard errors off: {(distances > 0.25).sum()}, or {wrong:.2%} (target: at most 1%)"
+    )
     print(f"99th percentile of a reliable fit's distance: {distances.quantile(0.99):.3f} standard errors")
     print(f"Called reliable where κδ ≤ 0.1, nκδ ≥ 20, Feller ratio ≥ 4: {accepted:.2%} (target: at least 95%)")
     return int(wrong > 0.01 or accepted < 0.95)

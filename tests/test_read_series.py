@@ -224,9 +224,7 @@ def test_options_settle_ambiguities(read):
     assert read(content, decimal=".").tolist() == [1234, 2345]
     assert read(content, decimal=",").tolist() == [1.234, 2.345]
     assert read("1,5\n2,25\n", decimal=",").tolist() == [1.5, 2.25]
-    assert_dated(
-        read(table("a,b,x", ["2023-01-01", "2023-01-02", "2023-01-03"], DATES, VALUES), date_column="B")
-    )
+    assert_dated(read(table("a,b,x", ["2023-01-01", "2023-01-02", "2023-01-03"], DATES, VALUES), date_column="B"))
     assert read("0.1 5\n0.3 6\n", date_column=1).to_dict() == {0.1: 5, 0.3: 6}
     assert read("0.1 5\n0.3 6\n", 2).to_dict() == {0: 5, 1: 6}
 
@@ -377,9 +375,7 @@ LONG_TIMES = pd.date_range("2001-01-01", periods=LONG, freq=pd.Timedelta(hours=7
 
 
 def long_file(header="Date,x", spelling="%Y-%m-%d %H:%M", separator=",", middle=None):
-    lines = table(header, LONG_TIMES.strftime(spelling), LONG_VALUES.tolist(), separator=separator).split(
-        "\n"
-    )
+    lines = table(header, LONG_TIMES.strftime(spelling), LONG_VALUES.tolist(), separator=separator).split("\n")
     if middle is not None:
         lines[1501] = middle.format(*lines[1501].split(separator))
     return "\n".join(lines)
@@ -415,9 +411,7 @@ def test_long_tidy_files_are_read_in_bulk_to_the_last_digit(read, monkeypatch, c
         *("2001-02-30 00:00,{1}", "1.5,{1}"),
     ],
 )
-@pytest.mark.parametrize(
-    ("header", "spelling"), [("Date,x", "%Y-%m-%d %H:%M"), ("t,x", "%y%j.%H"), ("site,x", "a")]
-)
+@pytest.mark.parametrize(("header", "spelling"), [("Date,x", "%Y-%m-%d %H:%M"), ("t,x", "%y%j.%H"), ("site,x", "a")])
 def test_bulk_and_row_by_row_reading_agree(read, monkeypatch, header, spelling, middle):
     def outcome():
         try:

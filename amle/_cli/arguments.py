@@ -65,7 +65,9 @@ def parse(words: list[str]) -> argparse.Namespace:
 
     simulate = command("simulate", "write a simulated path as CSV")
     _add_model(simulate, several=False)
-    simulate.add_argument("--params", "--param", **_ASSIGNMENTS | {"action": "extend"}, nargs="+", help="the parameters' values")
+    simulate.add_argument(
+        "--params", "--param", **_ASSIGNMENTS, action="extend", nargs="+", help="the parameters' values"
+    )
     simulate.add_argument("-n", "--n", type=int, required=True, help="the number of transitions")
     simulate.add_argument("--dt", type=_number, required=True, help="the time step, such as 1/12")
     simulate.add_argument("--x0", type=_number, help="the first value (default: from the stationary law)")
@@ -79,12 +81,21 @@ def parse(words: list[str]) -> argparse.Namespace:
 def _add_model(parser: argparse.ArgumentParser, several: bool) -> None:
     group = parser.add_argument_group("model")
     if several:
-        group.add_argument("--model", "--models", nargs="+", action="extend", metavar="NAME", help="(default: vasicek cir ckls)")
+        group.add_argument(
+            "--model",
+            "--models",
+            nargs="+",
+            action="extend",
+            metavar="NAME",
+            help="(default: vasicek cir ckls)",
+        )
     else:
         group.add_argument("--model", metavar="NAME", help="a name from 'amle models'")
     group.add_argument("--drift", metavar="F", help="a formula in x; other names are parameters")
     group.add_argument("--diffusion", metavar="G", help="likewise")
-    group.add_argument("--domain", nargs=2, type=_end, metavar=("LO", "HI"), help="of x for formulas; inf or none is open")
+    group.add_argument(
+        "--domain", nargs=2, type=_end, metavar=("LO", "HI"), help="of x for formulas; inf or none is open"
+    )
 
 
 def _add_data_and_estimator(parser: argparse.ArgumentParser) -> None:
@@ -92,7 +103,9 @@ def _add_data_and_estimator(parser: argparse.ArgumentParser) -> None:
     data.add_argument("file", nargs="?", metavar="FILE", help="CSV, TSV, plain numbers, xlsx or Parquet")
     data.add_argument("--example", action="store_true", help="use the bundled T-bill rate, 1959 to 2009")
     data.add_argument("--column", metavar="C", help="the column of values, if there are several")
-    data.add_argument("--dt", type=_number, help="the length of a period, such as 1/12 (default: years, from the dates)")
+    data.add_argument(
+        "--dt", type=_number, help="the length of a period, such as 1/12 (default: years, from the dates)"
+    )
     data.add_argument("--scale", type=_number, default=1.0, help="multiply the values, as by 0.01 for percent")
     data.add_argument("--from", dest="first", metavar="DATE", help="such as 1963, 1963-01 or 1963-01-31")
     data.add_argument("--to", dest="last", metavar="DATE", help="included to its end")
@@ -110,8 +123,8 @@ def _add_data_and_estimator(parser: argparse.ArgumentParser) -> None:
     estimator = parser.add_argument_group("estimator")
     estimator.add_argument("--order", type=_order, default="auto", metavar="J", help="(default: auto)")
     estimator.add_argument("--method", default="expansion", metavar="M", help=", ".join(METHODS))
-    estimator.add_argument("--fix", **_ASSIGNMENTS, help="hold a parameter; repeatable")
-    estimator.add_argument("--start", **_ASSIGNMENTS, help="a start value; repeatable")
+    estimator.add_argument("--fix", **_ASSIGNMENTS, action="append", help="hold a parameter; repeatable")
+    estimator.add_argument("--start", **_ASSIGNMENTS, action="append", help="a start value; repeatable")
     estimator.add_argument("--cov-type", default="sandwich", metavar="KIND", help=", ".join(COVARIANCE_TYPES))
     parser.add_argument("--json", action="store_true", help="print JSON, and nothing else, on standard output")
 
@@ -150,4 +163,8 @@ def _assignments(text: str) -> list[tuple[str, float]]:
     return [(name.strip(), _number(value)) for name, _, value in pairs]
 
 
-_ASSIGNMENTS: dict[str, Any] = {"type": _assignments, "action": "append", "default": [], "metavar": "NAME=VALUE"}
+_ASSIGNMENTS: dict[str, Any] = {
+    "type": _assignments,
+    "default": [],
+    "metavar": "NAME=VALUE",
+}

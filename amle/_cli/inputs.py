@@ -24,7 +24,7 @@ def formula_model(args: Namespace) -> Model | None:
         return None
     if args.drift is None or args.diffusion is None:
         raise UsageError("Give both --drift and --diffusion.")
-    return Model(args.drift, args.diffusion, domain=tuple(args.domain or (None, None)))
+    return Model(args.drift, args.diffusion, domain=args.domain or (None, None))
 
 
 def one_model(args: Namespace) -> Model | str:

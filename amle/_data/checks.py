@@ -39,7 +39,9 @@ def check_for_fit(sample: Sample, model: Model, free: int) -> None:
     check_states(sample, model)
     low, high = sample.extremes
     if low == high:
-        raise DataError(f"The series is constant: all {sample.nobs + 1} values are {low:g}, so there is no noise to fit.")
+        raise DataError(
+            f"The series is constant: all {sample.nobs + 1} values are {low:g}, so there is no noise to fit."
+        )
 
 
 def passes_for_fit(low: Floats, high: Floats, nobs: Integers, model: Model, free: int) -> Flags:
@@ -54,7 +56,11 @@ def _outside(sample: Sample, lower: float, upper: float, state: str) -> str:
     first = next(first for _, _, first in found if first)
     if count == 1:
         return f"One value is {state}: it is {first}."
-    words = f"{_NUMBER_WORDS[count].capitalize()} values ({count} of {sample.nobs + 1})" if count < 10 else f"{count} values"
+    words = (
+        f"{_NUMBER_WORDS[count].capitalize()} values ({count} of {sample.nobs + 1})"
+        if count < 10
+        else f"{count} values"
+    )
     return f"{words} are {state}; the first is {first}."
 
 

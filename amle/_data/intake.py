@@ -9,7 +9,7 @@ import pandas as pd
 
 from amle._data.dated import dated_observations, time_index
 from amle._data.numbers import as_floats, steps_for
-from amle._data.observations import WINDOW, Observations, Timing, without_missing
+from amle._data.observations import WINDOW, Observations, Timing, label_text, without_missing
 from amle._data.stream import Stream
 from amle._errors import DataError
 
@@ -40,7 +40,7 @@ def with_missing(data: Any, dt: Any) -> Observations:
     # A copy keeps results apart from later changes to the user's array. Long series are worth the memory.
     values = np.ascontiguousarray(values) if len(values) > WINDOW else values.copy()
     labelled = isinstance(data, pd.Series)
-    name = str(data.name) if labelled and data.name is not None else None
+    name = label_text(data.name) if labelled and data.name is not None else None
     if labelled and (index := time_index(data.index)) is not None:
         observations = dated_observations(values, index, dt, name)
         dropped = data.attrs.get("missing", 0)  # by read_series

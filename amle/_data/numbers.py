@@ -47,7 +47,9 @@ def as_steps(dt: Any) -> Floats | float:
             "dt is missing. Give the time between observations, such as dt=1/12 for monthly data in years, "
             "or pass a Series indexed by dates."
         )
-    steps = np.float64(dt) if isinstance(dt, Real) and not isinstance(dt, bool | np.timedelta64) else as_floats(dt, "dt")
+    steps = (
+        np.float64(dt) if isinstance(dt, Real) and not isinstance(dt, bool | np.timedelta64) else as_floats(dt, "dt")
+    )
     if steps.size and not 0 < steps.min() <= steps.max() < np.inf:
         position = int(np.argmin((steps > 0) & (steps < np.inf)))
         place = f" at position {position}" if steps.ndim else ""

@@ -125,4 +125,6 @@ def is_date(label: Any) -> bool:
 def label_text(label: Any) -> str:
     if isinstance(label, pd.Timestamp) and not (label.hour or label.minute or label.second or label.microsecond):
         return str(label.date())
-    return f"{label:.10g}" if isinstance(label, float) else str(label)
+    text = f"{label:.10g}" if isinstance(label, float) else str(label)
+    # A name from a file may hold control characters, which a terminal would obey.
+    return "".join(character if character.isprintable() else " " for character in text)

@@ -23,17 +23,21 @@ class Coordinates:
     upper: Floats
     logarithmic: Flags
     pair: tuple[int, int] | None  # κ and α, as positions among the free
+    is_bounded: bool
 
     @classmethod
     def of(cls, options: Options, logarithmic: Flags) -> "Coordinates":
-        free, pair = options.free, roles(options.model._equation).pair
-        places = None
-        if pair and set(pair) <= set(free) and np.isinf([options.lower[pair[1]], options.upper[pair[1]]]).all():
-            places = (list(free).index(pair[0]), list(free).index(pair[1]))
-        return cls(free, options.lower[free], options.upper[free], logarithmic[free], places)
+        model, free = options.model, options.free
+        pair, places = roles(model._equation).pair, None
+        if pair and not set(pair) & set(options.fixed) and model.params[pair[1]] not in model.bounds:
+            places = (free.tolist().index(pair[0]), free.tolist().index(pair[1]))
+        return cls(free, options.lower[free], options.upper[free], logarithmic[free], places, bool(model.bounds))
+
+    def _of_free(self, rows: Floats) -> Floats:
+        return rows if rows.shape[1] == len(self.free) else rows[:, self.free]
 
     def position(self, theta: Floats, origin: Floats) -> Floats:
-        own, home = theta[:, self.free], origin[:, self.free]
+        own, home = self._of_free(theta), self._of_free(origin)
         position = np.where(self.logarithmic, np.log(own / home), own - home)
         if self.pair:
             position[:, self.pair[1]] *= own[:, self.pair[0]]
@@ -41,12 +45,16 @@ class Coordinates:
 
     def moved(self, theta: Floats, origin: Floats, step: Floats) -> Floats:
         """The point a step away, or where that is past a bound, on the bound."""
-        own = theta[:, self.free]
-        new = np.minimum(np.maximum(np.where(self.logarithmic, own * np.exp(step), own + step), self.lower), self.upper)
+        own = self._of_free(theta)
+        new = np.where(self.logarithmic, own * np.exp(step), own + step)
+        if self.is_bounded:
+            new = np.clip(new, self.lower, self.upper)
         if self.pair:
             rate, level = self.pair
             offset = own[:, level] - origin[:, self.free[level]]
             new[:, level] = own[:, level] + (step[:, level] - offset * (new[:, rate] - own[:, rate])) / new[:, rate]
+        if new.shape == theta.shape:
+            return new
         result = theta.copy()
         result[:, self.free] = new
         return result
@@ -55,17 +63,22 @@ class Coordinates:
         self, theta: Floats, origin: Floats, score: Floats, hessian: Floats, is_metric: bool
     ) -> tuple[Floats, Floats]:
         """The chain rule. A metric, such as the expected information, has no term from the score."""
-        own = theta[:, self.free]
+        own = self._of_free(theta)
         stretch = np.where(self.logarithmic, own, 1)
         if self.pair:
             rate, level = self.pair
             stretch[:, level] = 1 / own[:, rate]
-        gradient, matrix = score[:, self.free] * stretch, matrices.rescaled(matrices.restricted(hessian, self.free), stretch)
+        gradient, matrix = (
+            self._of_free(score) * stretch,
+            matrices.rescaled(matrices.restricted(hessian, self.free), stretch),
+        )
         if not is_metric:
             matrices.writable_diagonal(matrix)[...] += gradient * self.logarithmic
         if self.pair:
             if not is_metric:
-                matrix[:, rate, level] = matrix[:, level, rate] = matrix[:, rate, level] - gradient[:, level] / own[:, rate]
+                matrix[:, rate, level] = matrix[:, level, rate] = (
+                    matrix[:, rate, level] - gradient[:, level] / own[:, rate]
+                )
             shear = origin[:, self.free[level]] - own[:, level]
             gradient[:, rate] += shear * gradient[:, level]
             matrix[:, rate] += shear[:, None] * matrix[:, level]
@@ -73,6 +86,8 @@ class Coordinates:
         return gradient, matrix
 
     def presses_on_bound(self, theta: Floats, direction: Floats) -> Flags:
-        own = theta[:, self.free]
+        if not self.is_bounded:
+            return np.zeros(direction.shape, dtype=bool)
+        own = self._of_free(theta)
         rising = np.where(self.logarithmic, direction * own, direction)
         return (own <= self.lower) & (rising < 0) | (own >= self.upper) & (rising > 0)

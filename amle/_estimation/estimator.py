@@ -7,7 +7,7 @@ import numpy as np
 from amle._arrays import Flags, Floats, Integers
 from amle._estimation import matrices
 from amle._estimation.density import Density
-from amle._estimation.judge import approximation_error, judge_of
+from amle._estimation.judge import TARGET_ERROR, Trial, judge_of
 from amle._estimation.local_fit import has_strayed, local_fit
 from amle._estimation.newton import Status
 from amle._estimation.problem import Batch, Options
@@ -16,7 +16,6 @@ from amle._kernels import loader
 from amle._kernels.structure import structure
 from amle._modelling.request import MAX_CLOSED_FORM_ORDER
 
-TARGET_ERROR = 0.02
 _HIGHEST_AUTOMATIC_GENERAL_ORDER = 6
 # Odd and even orders fail in different ways, so it takes two in a row to show that the series has turned.
 _PATIENCE = 2
@@ -94,11 +93,15 @@ def _first_point(batch: Batch, start: Start, options: Options) -> Floats:
         given[:, position] = value
     series = np.arange(len(given))
     far = has_strayed(batch, series, given, start, options)
-    likelier = np.subtract(*(options.density.values(batch.data, at, series, options.threads) for at in (given, start.theta)))
+    likelier = np.subtract(
+        *(options.density.values(batch.data, at, series, options.threads) for at in (given, start.theta))
+    )
     return np.where((far | (likelier < 0) | (given == 0).any(axis=1))[:, None], start.theta, given)
 
 
-def _at_order(batch: Batch, series: Integers, density: Density, theta: Floats, start: Start, options: Options) -> Estimates:
+def _at_order(
+    batch: Batch, series: Integers, density: Density, theta: Floats, start: Start, options: Options
+) -> Estimates:
     judge = judge_of(density)
     needed = [density.request("curvature"), density.request("scores")]
     if density.method != "exact":
@@ -113,13 +116,10 @@ def _at_order(batch: Batch, series: Integers, density: Density, theta: Floats, s
     # The scores of parameters that the data cannot separate are collinear at any point, not only at a maximum.
     entangled = matrices.entangled(outer) & (top.status < Status.RAN_AWAY)[:, None]
     error = np.full(len(series), 0 if density.method == "exact" else np.inf, dtype=float)
-    if len(found := np.flatnonzero(top.status < Status.RAN_AWAY)):
+    if density.method != "exact" and len(found := np.flatnonzero(top.status < Status.RAN_AWAY)):
         theta, pinned = top.theta[found], on_bounds(top.theta[found], options)
-        covariance = matrices.covariance(matrices.without(information[found], pinned), entangled[found])
-        ignored = entangled[found] | pinned
-        error[found] = approximation_error(
-            batch.data, series[found], density, theta, final.score[found], covariance, ignored, options
-        )
+        trial = Trial(batch.data, series[found], density, options, theta, final.score[found], pinned, entangled[found])
+        error[found] = trial.approximation_error(top.hessian[found], start.information[series[found]])
     order = np.full(len(series), density.order)
     return Estimates(top.theta, final.value, information, outer, order, top.status, error, entangled, final.unresolved)
 

@@ -191,7 +191,9 @@ def _first_undefined(window: Observations, density: Density, theta: Floats) -> t
         return None
     [values], _ = window.panel.rows(density.request("value"), theta, 1)
     first = int(np.argmin(values < math.inf))
-    return None if values[first] < math.inf else (*window.values[first : first + 2], window.place(first + 1))
+    if values[first] < math.inf:
+        return None
+    return window.values[first], window.values[first + 1], window.place(first + 1)
 
 
 def undefined_move(model: Model, theta: Floats, x0: float, x1: float, place: str) -> ModelError:

@@ -20,7 +20,9 @@ _RUNAWAY_LOSS = 1.0
 _RESCUE_RADII = 2.0 ** np.arange(7)
 
 
-def local_fit(batch: Batch, series: Integers, density: Density, theta: Floats, start: Start, options: Options) -> Maximum:
+def local_fit(
+    batch: Batch, series: Integers, density: Density, theta: Floats, start: Start, options: Options
+) -> Maximum:
     """``theta`` has a row for each of ``series``; ``start`` has one for each series of the batch."""
     best = _climb(batch, series, density, theta, start, options)
     if len(undefined := np.flatnonzero(best.status == Status.UNDEFINED)) and len(options.free):
@@ -54,7 +56,9 @@ def _climb(batch: Batch, series: Integers, density: Density, theta: Floats, star
     return newton.maximise(theta, start.information[series], sizes, np.clip(1e-9 * sizes, 1e-6, 1e-2))
 
 
-def _nearby_finite(batch: Batch, series: Integers, density: Density, theta: Floats, start: Start, options: Options) -> Floats:
+def _nearby_finite(
+    batch: Batch, series: Integers, density: Density, theta: Floats, start: Start, options: Options
+) -> Floats:
     """One outlier can make a truncated sum negative at the start. Look around it, nearest points first."""
     free, theta = options.free, theta.copy()
     covariance = matrices.invert_regularised(matrices.restricted(start.information[series], free))

@@ -48,6 +48,7 @@ class _Climbers:
     rows: Integers
     origin: Floats
     theta: Floats
+    position: Floats
     value: Floats
     score: Floats
     hessian: Floats
@@ -87,8 +88,23 @@ class Newton:
         rows, zeros = np.arange(len(theta)), np.zeros(len(theta))
         value, score, hessian = self.objective(theta, rows)
         result = Maximum(theta.copy(), value.copy(), hessian.copy(), np.empty(len(theta), dtype=np.int64))
-        _, metric = self.coordinates.derivatives(theta, theta, score, -hessian if information is None else information, True)
-        at = _Climbers(rows, theta, theta, value, score, hessian, metric, _TRUST * sizes, tolerance, zeros, zeros + np.inf)
+        metric = (
+            hessian if information is None else self.coordinates.derivatives(theta, theta, score, information, True)[1]
+        )
+        at = _Climbers(
+            rows,
+            theta,
+            theta,
+            np.zeros((len(theta), len(self.coordinates.free))),
+            value,
+            score,
+            hessian,
+            metric,
+            _TRUST * sizes,
+            tolerance,
+            zeros,
+            zeros + np.inf,
+        )
 
         _retire(at, ~_is_finite(value, hessian), Status.UNDEFINED, result)
         for _ in range(self.iterations):
@@ -102,7 +118,7 @@ class Newton:
                 _retire(at, done, Status.CONVERGED, result)
                 if not len(at.rows):
                     break
-                model = _Model(*(part[~done] for part in model)) if done.any() else model
+                model = _Model._make(part[~done] for part in model) if done.any() else model
             far = self._try_step(at, model)
             if self.strayed is not None and far.any():
                 far[far] = self.strayed(at.theta[far], at.rows[far])
@@ -116,7 +132,7 @@ class Newton:
         if self.strayed is None:
             at.metric = -hessian
         pinned = self.coordinates.presses_on_bound(at.theta, gradient)
-        gradient, curvature = gradient * ~pinned, matrices.without(-hessian, pinned)
+        gradient, curvature = (gradient * ~pinned, matrices.without(-hessian, pinned))
         step = times(matrices.invert_regularised(curvature), gradient)
         return _Model(gradient, curvature, pinned, step, np.sqrt(np.abs(dot(step, gradient))))
 
@@ -151,21 +167,25 @@ class Newton:
         """Take the steps that gain, adjust the damping, and tell which steps ended far from the start."""
         trial = self.coordinates.moved(at.theta, at.origin, self._safe_step(at, model))
         position = self.coordinates.position(trial, at.origin)
-        step = position - self.coordinates.position(at.theta, at.origin)
+        step = position - at.position
         expected = dot(step, model.gradient - times(model.curvature, step) / 2)
         value, score, hessian = self.objective(trial, at.rows)
         gain = value - at.value
         negligible = np.maximum(np.abs(expected), np.abs(gain)) < _NEGLIGIBLE_GAIN
         accepted = _is_finite(value, hessian) & ((gain > 0) | negligible)
         faithful = accepted & ((gain > 0.25 * expected) | negligible)
-        at.damping = np.where(faithful, at.damping / 8 * (at.damping > 1e-9), np.maximum(at.damping * 5, _LEAST_DAMPING))
+        at.damping = np.where(
+            faithful, at.damping / 8 * (at.damping > 1e-9), np.maximum(at.damping * 5, _LEAST_DAMPING)
+        )
         if self.strayed is None:
             at.trust = np.where(faithful, 4 * at.trust, np.fmin(at.trust, np.abs(dot(step, times(at.metric, step)))))
-        new = (trial, value, score, hessian, np.where(model.distance > 0, model.distance, np.inf))
+        new = (trial, position, value, score, hessian, np.where(model.distance > 0, model.distance, np.inf))
         if not accepted.all():
-            for after, before in zip(new, (at.theta, at.value, at.score, at.hessian, at.last_distance), strict=True):
+            for after, before in zip(
+                new, (at.theta, at.position, at.value, at.score, at.hessian, at.last_distance), strict=True
+            ):
                 after[~accepted] = before[~accepted]
-        at.theta, at.value, at.score, at.hessian, at.last_distance = new
+        at.theta, at.position, at.value, at.score, at.hessian, at.last_distance = new
         return accepted & (dot(position, times(at.metric, position)) > 4 * at.trust)
 
 
@@ -176,6 +196,10 @@ def _is_finite(value: Floats, hessian: Floats) -> Flags:
 def _retire(at: _Climbers, done: Flags, status: Status, result: Maximum) -> None:
     if done.any():
         rows, kept = at.rows[done], np.flatnonzero(~done)
-        result.theta[rows], result.value[rows], result.hessian[rows] = at.theta[done], at.value[done], at.hessian[done]
+        result.theta[rows], result.value[rows], result.hessian[rows] = (
+            at.theta[done],
+            at.value[done],
+            at.hessian[done],
+        )
         result.status[rows] = status
         vars(at).update({name: column.take(kept, axis=0) for name, column in vars(at).items()})

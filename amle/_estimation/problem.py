@@ -1,6 +1,8 @@
 """What the estimator is asked: a batch of series, and the options that all of them share."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,11 +46,11 @@ class Options:
     cov_type: str
     threads: int
 
-    @property
+    @cached_property
     def free(self) -> Integers:
         return np.array([p for p in range(len(self.model.params)) if p not in self.fixed], dtype=np.int64)
 
-    def among_free(self, positions: frozenset[int] | set[int | None]) -> Flags:
+    def among_free(self, positions: Collection[int | None]) -> Flags:
         """For each parameter, whether it is free and one of ``positions``."""
         return np.array([p in positions and p not in self.fixed for p in range(len(self.model.params))], dtype=bool)
 
@@ -75,7 +77,9 @@ def check_options(
                 name = model.params[p]
                 raise ModelError(f"In {argument}, {name}={value:g} is outside its bounds {model.bounds[name]}.")
     automatic &= method in EXPANSIONS
-    return Options(model, density, automatic, begun, held, lower, upper, check_cov_type(cov_type), thread_count(threads))
+    return Options(
+        model, density, automatic, begun, held, lower, upper, check_cov_type(cov_type), thread_count(threads)
+    )
 
 
 def check_cov_type(cov_type: str) -> str:

@@ -17,7 +17,7 @@ from amle._modelling.roles import roles
 # A long series starts from a 16th of its transitions, which puts the start 4 standard errors from its goal.
 _THINNING, _LEAST_THINNED = 16, 16384
 _GUESSES, _FINALISTS, _SEARCH_SIZE = 96, 4, 4096
-_ITERATIONS = 50
+_LEAST_SQUARES_STEPS, _ITERATIONS = 5, 50
 _CLOSE_ENOUGH = 0.1  # standard errors
 
 
@@ -40,7 +40,11 @@ def euler_sums(data: Transitions, theta: Floats, series: Integers, options: Opti
     size = theta.shape[1]
     sums = data.sums(Request(options.model._equation, "scoring"), theta, series, options.threads)
     both = size + size * (size + 1) // 2
-    drift, diffusion, slope = sums[:, 2 : 2 + both], sums[:, 2 + both : 2 + 2 * both], sums[:, 2 + 2 * both : -1]
+    drift, diffusion, slope = (
+        sums[:, 2 : 2 + both],
+        sums[:, 2 + both : 2 + 2 * both],
+        sums[:, 2 + 2 * both : -1],
+    )
     halves = [part for half in (drift, diffusion) for part in (half[:, :size], symmetric(half[:, size:], size))]
     return _EulerSums(sums[:, 0], sums[:, 1], halves[0], halves[1], halves[2], halves[3], slope)
 
@@ -75,7 +79,12 @@ def _best_of_many(batch: Batch, data: Transitions, series: Integers, options: Op
         # Mirror images, such as a·sin(b·x) and -a·sin(-b·x), tie but for rounding.
         shortfall = np.floor(np.nan_to_num(table.max(axis=1, keepdims=True) - table) / _CLOSE_ENOUGH)
         best = np.argsort(shortfall, axis=1, kind="stable")[:, :kept] + count * np.arange(len(series))[:, None]
-        theta, value, information, count = theta[best.ravel()], value[best.ravel()], information[best.ravel()], kept
+        theta, value, information, count = (
+            theta[best.ravel()],
+            value[best.ravel()],
+            information[best.ravel()],
+            kept,
+        )
     return theta, value, information
 
 
@@ -83,42 +92,54 @@ def _refine(data: Transitions, theta: Floats, series: Integers, options: Options
     """Least squares for the drift and the level of the diffusion; then Fisher scoring if anything else is free."""
     equation, sizes = options.model._equation, data.sizes[series]
     role = roles(equation)
-    # Gauss–Newton is not monotone here, but it solves κ(α - x) in two steps, even across κ = 0.
-    for _ in range(3):
+    for _ in range(_LEAST_SQUARES_STEPS):
         sums = euler_sums(data, theta, series, options)
-        previous, theta = theta, guesses.admissible(_least_squares_step(theta, sums, sizes, options), options)
+        stepped, change = _least_squares_step(theta, sums, sizes, options)
+        theta = guesses.admissible(stepped, options)
+        if not (change > _CLOSE_ENOUGH).any():
+            break
     shared = frozenset(parameters(equation.diffusion))
     solved = options.among_free((role.linear - shared) | {role.scale})
     if solved[options.free].all() and not options.model.bounds:
-        # The information is from before the last step, whose change of scale is all that matters to it.
-        ratio = (previous / theta)[:, role.scale, None, None] ** 2 if role.scale in options.free else 1
-        value = np.where(matrices.finite(theta), sums.value, np.nan)
-        return theta, value, (sums.drift_information + sums.diffusion_information) * ratio
+        return (
+            theta,
+            np.where(matrices.finite(theta), sums.value, np.nan),
+            sums.drift_information + sums.diffusion_information,
+        )
 
     def objective(theta: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
         at = euler_sums(data, theta, series[rows], options)
         return at.value, at.drift_score + at.diffusion_score, -at.drift_information - at.diffusion_information
 
-    newton = Newton(objective, Coordinates.of(options, options.among_free(role.coefficients)), _ITERATIONS, scoring=True)
+    newton = Newton(
+        objective, Coordinates.of(options, options.among_free(role.coefficients)), _ITERATIONS, scoring=True
+    )
     best = newton.maximise(theta, None, sizes, np.full(len(theta), _CLOSE_ENOUGH))
     return best.theta, np.where(matrices.finite(best.hessian), best.value, np.nan), -best.hessian
 
 
-def _least_squares_step(theta: Floats, sums: _EulerSums, sizes: Integers, options: Options) -> Floats:
+def _least_squares_step(theta: Floats, sums: _EulerSums, sizes: Integers, options: Options) -> tuple[Floats, Floats]:
+    """The new point, and about how many standard errors away it is."""
     equation = options.model._equation
     role, stepped = roles(equation), theta.copy()
     linear = np.flatnonzero(options.among_free(role.linear))
     score = sums.drift_score[:, linear]
     step = matrices.times(matrices.invert_regularised(matrices.restricted(sums.drift_information, linear)), score)
-    stepped[:, linear] += np.nan_to_num(step)
+    stepped[:, linear] += np.where(np.isfinite(step), step, 0)
+    if role.pair and set(role.pair) <= set(linear):  # κ(α - x) is linear in κ and κα, so this step solves it
+        rate, level = role.pair
+        shift = (stepped[:, level] - theta[:, level]) * theta[:, rate] / stepped[:, rate]
+        stepped[:, level] = theta[:, level] + np.where(np.isfinite(shift), shift, 0)
     for p in role.linear & set(parameters(equation.diffusion)):  # a change of sign could spoil the diffusion
         stepped[:, p] = np.where(stepped[:, p] * theta[:, p] > 0, stepped[:, p], theta[:, p] / 4)
 
-    scaled = options.among_free({role.scale} if role.scale in options.free else role.coefficients)
-    if scaled.any():
-        # What the drift's step leaves unexplained, unless that is lost in rounding.
-        variance = np.fmax(sums.squares - matrices.dot(step, score), 1e-9 * sums.squares) / sizes
+    explained = matrices.dot(step, score)
+    # What the drift's step leaves unexplained, unless that is lost in rounding.
+    variance = np.fmax(sums.squares - explained, 1e-9 * sums.squares) / sizes
+    change = np.sqrt(explained / variance)
+    if (scaled := options.among_free({role.scale} if role.scale in options.free else role.coefficients)).any():
         degree = matrices.dot(sums.log_diffusion_slope[:, scaled], theta[:, scaled]) / sizes
         factor = variance ** (0.5 / np.copysign(np.maximum(np.abs(degree), 0.25), degree))
         stepped[:, scaled] *= np.where((factor > 0) & (factor < np.inf), factor, 1)[:, None]
-    return stepped
+        change += np.abs(np.log(variance)) * np.sqrt(sizes / 2)
+    return stepped, change

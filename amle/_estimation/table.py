@@ -63,7 +63,9 @@ class Packed:
 
     def batch(self) -> Batch:
         low, high = (self.reduced(ufunc, self.values, 1) for ufunc in (np.minimum, np.maximum))
-        duration = self.reduced(np.add, self.steps, 0) if isinstance(self.steps, np.ndarray) else self.steps * self.count
+        duration = (
+            self.reduced(np.add, self.steps, 0) if isinstance(self.steps, np.ndarray) else self.steps * self.count
+        )
         return Batch(Panel.of_series(self.values, self.steps, self.first, self.count), low, high, duration)
 
 
@@ -88,7 +90,11 @@ def fit_columns(batch: Batch, options: Options) -> Columns:
     columns |= dict(zip(names, estimates.theta.T, strict=True))
     columns |= {f"{names[p]}_se": error for p, error in zip(options.free, errors.T, strict=True)}
     columns |= {"llf": estimates.llf, "nobs": batch.data.sizes, "order": estimates.order}
-    columns |= {"converged": verdict.converged, "reliable": verdict.reliable, "approximation_error": estimates.error}
+    columns |= {
+        "converged": verdict.converged,
+        "reliable": verdict.reliable,
+        "approximation_error": estimates.error,
+    }
     started = matrices.finite(estimates.theta)
     for row in np.flatnonzero(~verdict.reliable).tolist():
         columns["message"][row] = " ".join(reason.text for reason in verdict.reasons(row)) if started[row] else NO_START

@@ -17,7 +17,6 @@ from amle._estimation.problem import Batch, Options
 from amle._kernels.structure import structure
 from amle._modelling.evaluation import evaluate
 from amle._modelling.formula import parameters
-from amle._modelling.request import EXPANSIONS
 from amle._modelling.roles import roles
 
 RELIABLE_ERROR = 0.1
@@ -86,13 +85,14 @@ class Verdict:
             found = [move for moves in sample.map(_worst_moves, density, self.estimates.theta[row]) for move in moves]
             worst = sorted(found, key=lambda move: -move[0])[:_BLAMED]
             text += f" The transitions most to blame end {'; '.join(move for _, move in worst)}."
-        remedies = ['method="exact"'] if structure(density.equation).family is not None else []
-        if density.method not in EXPANSIONS:
-            remedies.append('method="expansion"')
-        elif not options.automatic:
-            remedies.append('order="auto"')
-        otherwise = "data at shorter intervals, or a part of the series without such moves"
-        return f"{text} Use {' or '.join(remedies) or otherwise}."
+        if structure(density.equation).family is not None:
+            return f'{text} Use method="exact".'
+        remedies = ["data at shorter intervals", "a part of the series without such moves"]
+        if density.method != "log_expansion":
+            remedies.insert(0, f'method="{"log_expansion" if density.order else "expansion"}"')
+        if density.order and not options.automatic:
+            remedies.insert(0, 'order="auto"')
+        return f"{text} Try {', '.join(remedies[:-1])}, or {remedies[-1]}."
 
 
 _FAILURES = {
@@ -100,8 +100,7 @@ _FAILURES = {
     "infinity. Try other start values, hold a parameter with fixed=, or use a simpler model.",
     Status.RAN_AWAY: "the approximate likelihood has no maximum near a consistent start, and grows without bound "
     "where the expansion is invalid.",
-    Status.UNDEFINED: "the approximate density of some transition is not positive anywhere near a consistent "
-    "start.",
+    Status.UNDEFINED: "the approximate density of some transition is not positive anywhere near a consistent start.",
 }
 
 

@@ -45,8 +45,7 @@ def series_from_rows(
         for position, collected in zip(positions, cells, strict=True):
             collected.append(row.cell(position))
     value_column, *parts = (
-        Column(label(layout, j), collected, lines, line_word)
-        for j, collected in zip(positions, cells, strict=True)
+        Column(label(layout, j), collected, lines, line_word) for j, collected in zip(positions, cells, strict=True)
     )
     values = parse_numbers(value_column, selection.style, options)
     index = times = None

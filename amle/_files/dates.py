@@ -99,9 +99,7 @@ def _parse_each(column: Column, dayfirst: bool | None) -> pd.DatetimeIndex:
             f"the times in column {quoted(column.label)} have no dates and turn back at"
             f" {column.at(int((np.diff(clock) < 0).argmax()) + 1)}. Add a column of dates."
         )
-    local = pd.DatetimeIndex(
-        _resolve_days(column, fields, dayfirst).astype("M8[us]") + clock.astype("m8[us]")
-    )
+    local = pd.DatetimeIndex(_resolve_days(column, fields, dayfirst).astype("M8[us]") + clock.astype("m8[us]"))
     unzoned = np.isnan(offsets)
     if unzoned.all():
         return local
@@ -127,9 +125,7 @@ def _resolve_days(column: Column, fields: Integers, dayfirst: bool | None) -> ND
     if short_year.any():
         year[short_year] = _full_years(year[short_year])
     if (short_year & month_only).all() and len(year) > 2 and np.mean(np.diff(month) == 0) > 0.5:
-        raise DataError(
-            f"{column.at(0)} could be a month and a year or a month and a day. Write four-digit years."
-        )
+        raise DataError(f"{column.at(0)} could be a month and a year or a month and a day. Write four-digit years.")
     day_first = calendar_days(year, month, day)
     month_first = calendar_days(year, np.where(may_swap, day, month), np.where(may_swap, month, day))
     impossible = np.isnat(day_first) & np.isnat(month_first)
@@ -171,13 +167,9 @@ def _only_possible_order(
     return day_first
 
 
-def _refuse_year_first(
-    column: Column, dates: NDArray[np.datetime64], year_first: NDArray[np.datetime64]
-) -> None:
+def _refuse_year_first(column: Column, dates: NDArray[np.datetime64], year_first: NDArray[np.datetime64]) -> None:
     """Stop at dates like 24/01/31 that lie much closer together if the year comes first."""
-    if not np.isnat(year_first).any() and 2 * np.ptp(year_first.view(np.int64)) < np.ptp(
-        dates.view(np.int64)
-    ):
+    if not np.isnat(year_first).any() and 2 * np.ptp(year_first.view(np.int64)) < np.ptp(dates.view(np.int64)):
         raise DataError(
             f"{column.at(0)} could begin or end with its year. If it begins with it, write four-digit"
             f" years; if not, choose {DAY_ORDER}."

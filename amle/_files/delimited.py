@@ -75,9 +75,7 @@ class _Sample:
         head = list(_split(self.head, separator, 1, options))
         # These lines are not counted; their numbers only keep them in order and apart.
         middle = [
-            row
-            for i, line in enumerate(self.middle)
-            for row in _split([line], separator, SAMPLE_ROWS + 2 * i + 2)
+            row for i, line in enumerate(self.middle) for row in _split([line], separator, SAMPLE_ROWS + 2 * i + 2)
         ]
         tail = list(_split(self.tail, separator, self.line_count - len(self.tail) + 1, options))
         layout = find_layout(head, middle, tail, options)
@@ -93,9 +91,7 @@ def _split(lines: Iterable[str], separator: str, first: int, options: Options | 
             fields = _SPACED_FIELD[separator].findall(line)
             yield Row(number, [(in_quotes or bare).strip(_PADDING) for in_quotes, bare in fields])
         return
-    records = csv.reader(
-        (line if line.strip() else "" for line in lines), delimiter=separator, skipinitialspace=True
-    )
+    records = csv.reader((line if line.strip() else "" for line in lines), delimiter=separator, skipinitialspace=True)
     number = first
     try:
         for record in records:
@@ -174,9 +170,7 @@ def _complete_rows(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:
     """Refuse short rows, since spaces do not show which field is empty."""
     width = _usual_width(layout)
     for row in rows:
-        is_data = layout.first_line <= row.line < layout.footer_line and not (
-            is_blank(row) or is_comment(row)
-        )
+        is_data = layout.first_line <= row.line < layout.footer_line and not (is_blank(row) or is_comment(row))
         only_a_date = len(row.cells) == 1 and layout.kinds[0] is Kind.DATE
         if is_data and len(row.cells) < width and not only_a_date:
             raise DataError(

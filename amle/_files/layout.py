@@ -21,9 +21,7 @@ _SUMMARY_LABEL = re.compile(
     r"|records|observations|std|stdev|change|mittelwert|durchschnitt|moyenne)\b|\w:$",
     re.IGNORECASE,
 )
-_SPOILT_NUMBER = re.compile(
-    r"[-+<>~]?\d*[.,]\d+ ?\S{0,3}|[-+]?inf(inity)?|#[A-Z/0]+[!?]|#{3,}", re.IGNORECASE
-)
+_SPOILT_NUMBER = re.compile(r"[-+<>~]?\d*[.,]\d+ ?\S{0,3}|[-+]?inf(inity)?|#[A-Z/0]+[!?]|#{3,}", re.IGNORECASE)
 
 
 class Kind(Enum):
@@ -80,9 +78,7 @@ def is_comment(row: Row) -> bool:
 
 def resembles_date(cell: str) -> bool:
     """Tell a mistyped date from a label or a note."""
-    return (
-        cell[:1].isdigit() and len(cell) < 40 and sum(map(str.isalpha, cell)) <= sum(map(str.isdigit, cell))
-    )
+    return cell[:1].isdigit() and len(cell) < 40 and sum(map(str.isalpha, cell)) <= sum(map(str.isdigit, cell))
 
 
 def find_layout(head: list[Row], middle: list[Row], tail: list[Row], options: Options) -> Layout:
@@ -145,9 +141,7 @@ class _Table:
             if not counts:
                 continue
             most = max(counts.values())
-            key = min(
-                j for j, count in counts.items() if count > (most / 2 if kind is Kind.NUMBER else most - 1)
-            )
+            key = min(j for j, count in counts.items() if count > (most / 2 if kind is Kind.NUMBER else most - 1))
             keyed = [i for i in candidates if self._kind(i, key) is kind]
             typical = [i for i in keyed if Kind.NUMBER in self.cell_kinds[i]]
             if kind is Kind.NUMBER:
@@ -185,9 +179,7 @@ class _Table:
         if kind is self.key_kind:
             return len(row.cells) >= self.usual_width or self.rows[i + 1].line == row.line + 1
         if self.key_kind is Kind.NUMBER and not self.value_columns:
-            is_gap = (
-                kind is Kind.MISSING and not label.startswith("---") and len(row.cells) >= self.usual_width
-            )
+            is_gap = kind is Kind.MISSING and not label.startswith("---") and len(row.cells) >= self.usual_width
             under_header = i > 0 and self.rows[i - 1].line == row.line - 1
             return is_gap or bool(_SPOILT_NUMBER.fullmatch(label)) or (under_header and _ends_in_value(label))
         if resembles_date(label) and (numbers or self.key_kind is Kind.DATE or len(row.cells) == 1):

@@ -137,8 +137,7 @@ def _not_a_number(column: Column, position: int, mark: str, options: Options) ->
     place = f"{column.at(position)} in column {quoted(column.label)}"
     if not is_number(column.cells[position]):
         return DataError(
-            f"{place} is not a number. Correct it or, if it stands for a missing value,"
-            f" name it with {NA_VALUES}."
+            f"{place} is not a number. Correct it or, if it stands for a missing value, name it with {NA_VALUES}."
         )
     if options.decimal:
         return DataError(f"{place} does not have the decimal mark {mark!r}. Correct it or choose {DECIMAL}.")

@@ -57,9 +57,7 @@ def _load(content: bytes) -> tuple[list[str], list[pd.Series]]:
     if frame.empty:
         raise DataError("the Parquet file has no rows of data. Write it again.")
     levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
-    columns = [
-        level.to_series() for level in levels if level.name is not None or level.dtype.kind not in "iu"
-    ]
+    columns = [level.to_series() for level in levels if level.name is not None or level.dtype.kind not in "iu"]
     columns += [column for _, column in frame.items()]
     names = ["" if column.name is None else str(column.name).strip() for column in columns]
     return names, [c.dt.start_time if isinstance(c.dtype, pd.PeriodDtype) else c for c in columns]

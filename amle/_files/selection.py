@@ -33,9 +33,7 @@ def select_columns(layout: Layout, options: Options, semicolons: bool = False) -
     if value is None:
         value = _only_value_column(layout, times)
     if value in times:
-        raise DataError(
-            f"column {quoted(label(layout, value))} holds the dates. Name the values with {COLUMN}."
-        )
+        raise DataError(f"column {quoted(label(layout, value))} holds the dates. Name the values with {COLUMN}.")
     numeric = [j for j, kind in enumerate(layout.kinds) if kind is Kind.NUMBER]
     style = number_style((cell for j in numeric for cell in layout.sample(j)), semicolons)
     return Selection(value, times, len(times) == 1 and times[0] in numeric, style)
@@ -109,8 +107,7 @@ def _main_date_column(layout: Layout, found: list[int], options: Options) -> int
     except DataError:
         pass  # columns that cannot be compared are offered as a choice
     raise DataError(
-        f"several columns hold dates: {listed(label(layout, j) for j in varying)}."
-        f" Choose one with {DATE_COLUMN}."
+        f"several columns hold dates: {listed(label(layout, j) for j in varying)}. Choose one with {DATE_COLUMN}."
     )
 
 
@@ -125,11 +122,7 @@ def _numeric_time_column(layout: Layout, value: int | None) -> int | None:
             if time_role(layout.names[j]) != role or (role == "period" and _is_counter(layout, j)):
                 continue
             # "T" may be a temperature and "data" the values, so these names count only over ordered numbers.
-            if (
-                role in ("date", "year")
-                or (role == "time" and layout.names[j] != "T")
-                or _is_ordered(layout, j)
-            ):
+            if role in ("date", "year") or (role == "time" and layout.names[j] != "T") or _is_ordered(layout, j):
                 return j
     first = numeric[0]
     cells = layout.sample(first)
@@ -197,10 +190,7 @@ def _only_value_column(layout: Layout, times: tuple[int, ...]) -> int:
 
 
 def _several_columns(layout: Layout, numeric: list[int], times: tuple[int, ...]) -> DataError:
-    message = (
-        f"several columns hold numbers: {listed(label(layout, j) for j in numeric)}."
-        f" Choose one with {COLUMN}."
-    )
+    message = f"several columns hold numbers: {listed(label(layout, j) for j in numeric)}. Choose one with {COLUMN}."
     if not times:
         message += f" If one holds the time, name it with {DATE_COLUMN}."
     fractions = layout.sample(numeric[-1])

@@ -75,9 +75,7 @@ def _unpack(content: bytes) -> bytes:
         if "mimetype" in names:
             raise DataError("this is an OpenDocument file. Save it as CSV or xlsx.")
         if len(names) != 1:
-            raise DataError(
-                f"the archive holds {len(names)} files ({listed(names)}). Unpack the one to read."
-            )
+            raise DataError(f"the archive holds {len(names)} files ({listed(names)}). Unpack the one to read.")
         return archive.read(names[0])
 
 

@@ -16,7 +16,9 @@ from amle._modelling.model import Model, label
 _BY_PARAMETER = ("start", "fixed")
 
 
-def compare(models: Iterable[Model | str] | Mapping[str, Model | str], data: Any, dt: Any = None, **fit_options: Any) -> pd.DataFrame:
+def compare(
+    models: Iterable[Model | str] | Mapping[str, Model | str], data: Any, dt: Any = None, **fit_options: Any
+) -> pd.DataFrame:
     """Fit each model to the series, and rank them by AIC.
 
     Parameters
@@ -38,13 +40,15 @@ def compare(models: Iterable[Model | str] | Mapping[str, Model | str], data: Any
     known = {name for _, model in labelled for name in model.params}
     sample, rows, errors = observe(data, dt), [], []
     for _, model in labelled:
-        own = {
-            key: {name: value for name, value in given.items() if name in model.params or name not in known}
-            for key in _BY_PARAMETER
-            if hasattr(given := fit_options.get(key), "items")
-        }
-        options = check_options(model, **(fit_options | own))
-        row = dict.fromkeys(("llf", "aic", "bic", "delta_aic"), np.nan) | {"k": len(options.free), "nobs": sample.nobs}
+        own = dict(fit_options)
+        for key in _BY_PARAMETER:
+            if hasattr(own.get(key), "items"):
+                own[key] = {
+                    name: value for name, value in own[key].items() if name in model.params or name not in known
+                }
+        options = check_options(model, **own)
+        row: dict[str, Any] = dict.fromkeys(("llf", "aic", "bic", "delta_aic"), np.nan)
+        row |= {"k": len(options.free), "nobs": sample.nobs}
         try:
             fit = fit_sample(sample, options)
         except (DataError, ModelError) as error:
@@ -60,7 +64,10 @@ def compare(models: Iterable[Model | str] | Mapping[str, Model | str], data: Any
     table["delta_aic"] = table["aic"] - table["aic"].min()
     if not table["reliable"].all():
         doubtful = ", ".join(map(str, table.index[~table["reliable"]]))
-        warn(f"No reliable fit for {doubtful}, so the ranking is in doubt. See the column 'message'.", ApproximationWarning)
+        warn(
+            f"No reliable fit for {doubtful}, so the ranking is in doubt. See the column 'message'.",
+            ApproximationWarning,
+        )
     return table.sort_values("aic", kind="stable")
 
 

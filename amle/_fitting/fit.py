@@ -67,7 +67,9 @@ def fit(
     ConvergenceWarning, ApproximationWarning
         For each reason why the result is not ``reliable``.
     """
-    options = check_options(model, order=order, method=method, start=start, fixed=fixed, cov_type=cov_type, threads=threads)
+    options = check_options(
+        model, order=order, method=method, start=start, fixed=fixed, cov_type=cov_type, threads=threads
+    )
     result = fit_sample(observe(data, dt), options)
     for reason in result._reasons:
         warn(*reason)

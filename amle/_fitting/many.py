@@ -20,7 +20,9 @@ from amle._modelling.model import Model
 _LEAST_BATCHES_FOR_AN_EXECUTOR = 16
 
 
-def fit_many(model: Model | str, data: Any, dt: Any = None, *, executor: Any = None, **fit_options: Any) -> pd.DataFrame:
+def fit_many(
+    model: Model | str, data: Any, dt: Any = None, *, executor: Any = None, **fit_options: Any
+) -> pd.DataFrame:
     """Fit the model to each of many series. Each row is what ``fit`` gives for that series.
 
     Parameters
@@ -65,7 +67,14 @@ def fit_many(model: Model | str, data: Any, dt: Any = None, *, executor: Any = N
 
 
 def fit_rolling(
-    model: Model | str, data: Any, window: int, dt: Any = None, *, step: int = 1, executor: Any = None, **fit_options: Any
+    model: Model | str,
+    data: Any,
+    window: int,
+    dt: Any = None,
+    *,
+    step: int = 1,
+    executor: Any = None,
+    **fit_options: Any,
 ) -> pd.DataFrame:
     """Fit the model to each window of a series.
 
@@ -91,7 +100,9 @@ def fit_rolling(
     options, series = check_options(model, **fit_options), with_missing(data, dt)
     window = as_count(window, "window", len(options.free) + 2)
     if window > len(series.values):
-        raise DataError(f"The window of {window} is longer than the series, which has {len(series.values)} observations.")
+        raise DataError(
+            f"The window of {window} is longer than the series, which has {len(series.values)} observations."
+        )
     first = np.arange(0, len(series.values) - window + 1, as_count(step, "step", 1))
     packed = Packed(series.values, series.steps, first, np.full(len(first), window - 1))
 
@@ -107,7 +118,11 @@ def _packed_rows(rows: np.ndarray, like: Observations) -> Packed | None:
 
 def _from_frame(frame: pd.DataFrame, dt: Any) -> tuple[pd.Index, Packed | None, Callable[[int], Observations]]:
     # The row numbers, taken for data, show how the dates order and time a column with no gaps.
-    like = with_missing(pd.Series(np.arange(len(frame)), frame.index[:]).loc[frame.index.notna()], dt) if len(frame) else None
+    like = (
+        with_missing(pd.Series(np.arange(len(frame)), frame.index[:]).loc[frame.index.notna()], dt)
+        if len(frame)
+        else None
+    )
     packed = None
     if like is not None and len(like.values) == len(frame) and all(dtype.kind in "fiu" for dtype in frame.dtypes):
         packed = _packed_rows(frame.to_numpy(dtype=float, na_value=np.nan).T[:, like.values.astype(int)], like)
@@ -115,7 +130,11 @@ def _from_frame(frame: pd.DataFrame, dt: Any) -> tuple[pd.Index, Packed | None, 
 
 
 def _fit_all(
-    index: pd.Index, packed: Packed | None, one: Callable[[int], Observations], options: Options, executor: Any
+    index: pd.Index,
+    packed: Packed | None,
+    one: Callable[[int], Observations],
+    options: Options,
+    executor: Any,
 ) -> pd.DataFrame:
     """Clean series are fitted where they lie in ``packed``. The others go through ``one`` and the usual checks."""
     columns, free = empty_columns(options, len(index)), len(options.free)

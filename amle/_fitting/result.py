@@ -1,8 +1,8 @@
 """The outcome of a fit, and all that users do with it."""
 
 import math
-from collections.abc import Iterable, Mapping
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,11 @@ from amle._simulation.transition import normal_scores
 
 # A restricted fit may beat the full one by this much through the two approximations alone.
 _LIKELIHOOD_SLACK = 0.1
+
+
+@lru_cache(maxsize=256)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)  # which takes a tenth of a short fit's time
 
 
 class FitResult:
@@ -65,7 +70,7 @@ class FitResult:
         self._process = Process(options.model, estimates.theta[0])
         self.model, self.method, self.cov_type = options.model, options.density.method, options.cov_type
         self.order, self.dt, self.nobs = int(estimates.order[0]) or None, sample.timing.dt, sample.nobs
-        names = pd.Index(self.model.params)
+        names = _index(self.model.params).view()
         self.params = pd.Series(estimates.theta[0].copy(), names)
         with np.errstate(invalid="ignore"):
             self.bse = pd.Series(np.sqrt(np.diag(self._covariance(None))), names)
@@ -116,7 +121,9 @@ class FitResult:
         ConfidenceRegion
             With ``center``, ``covariance``, ``critical_value``, ``contains(values)`` and ``boundary()``.
         """
-        chosen = self.params.index[self._options.free] if params is None else [params] if isinstance(params, str) else params
+        chosen = (
+            self.params.index[self._options.free] if params is None else [params] if isinstance(params, str) else params
+        )
         positions = list(parameters.by_position(self.model, dict.fromkeys(chosen, 0), "params"))
         critical = float(special.chdtri(len(positions), as_probability(alpha, "alpha")))
         return ConfidenceRegion(self.params.iloc[positions], self._covariance_of(positions, cov_type), critical)
@@ -140,7 +147,9 @@ class FitResult:
         covariance = self.cov_params(cov_type).iloc[positions, positions]
         for position, variance in zip(positions, np.diag(covariance), strict=True):
             if not 0 < variance < math.inf:
-                cause = "was fixed in the fit" if position in self._options.fixed else "has no standard error in this fit"
+                cause = (
+                    "was fixed in the fit" if position in self._options.fixed else "has no standard error in this fit"
+                )
                 raise ModelError(f"{self.model.params[position]} {cause}, so it cannot be tested.")
         return covariance
 
@@ -168,7 +177,10 @@ class FitResult:
                 "its model is not nested in this one, or a fit failed. Use amle.compare for such models."
             )
         if not (self.reliable and other.reliable):
-            warn("A fit in this test is not reliable, so neither is the test. See its warnings.", ApproximationWarning)
+            warn(
+                "A fit in this test is not reliable, so neither is the test. See its warnings.",
+                ApproximationWarning,
+            )
         return chi_square_test(max(2 * gain, 0), df)
 
     @cached_property
@@ -177,7 +189,9 @@ class FitResult:
         return self._residuals(self._sample.load())
 
     def _residuals(self, sample: Observations) -> pd.Series:
-        scores = normal_scores(self._process, sample.values[:-1], sample.values[1:], sample.steps, self._options.threads)
+        scores = normal_scores(
+            self._process, sample.values[:-1], sample.values[1:], sample.steps, self._options.threads
+        )
         return pd.Series(scores, sample.index[1:], name="resid")
 
     def plot(self) -> Any:
@@ -190,7 +204,12 @@ class FitResult:
         return plot(self._process, self._sample.load(), self.resid.to_numpy())
 
     def forecast(
-        self, steps: int, quantiles: Iterable[float] = (0.025, 0.5, 0.975), *, dt: float | None = None, seed: Any = 0
+        self,
+        steps: int,
+        quantiles: Sequence[float] = (0.025, 0.5, 0.975),
+        *,
+        dt: float | None = None,
+        seed: Any = 0,
     ) -> pd.DataFrame:
         """The mean and quantiles of the next values, given the last one and the estimates.
 
@@ -211,7 +230,7 @@ class FitResult:
         if dt is None and np.ptp(self.dt) > 0:
             raise DataError("The data have unequal time steps, so give the length of a forecast step with dt=.")
         step = as_step(np.ravel(self.dt)[0] if dt is None else dt)
-        levels = [as_probability(level, "A quantile") for level in np.ravel(quantiles).tolist()]  # type: ignore[call-overload]
+        levels = [as_probability(level, "A quantile") for level in np.ravel(quantiles).tolist()]
         count, threads = as_count(steps, "steps", 1), self._options.threads
         return forecast(self._process, self._sample.last_value, count, step, levels, generator(seed), threads)
 

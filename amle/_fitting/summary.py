@@ -34,7 +34,9 @@ class Summary(str):
         return self._html
 
 
-def summarise(fit: Any, sample: Sample, fixed: Collection[int], residuals: Callable[[Observations], pd.Series]) -> Summary:
+def summarise(
+    fit: Any, sample: Sample, fixed: Collection[int], residuals: Callable[[Observations], pd.Series]
+) -> Summary:
     """``fit`` is the FitResult."""
     title = f"{fit.model.name}: " * bool(fit.model.name) + equation_text(fit.model)
     facts, notes = _facts(fit, sample), [f"Warning: {text}" for text in fit.warnings]
@@ -45,9 +47,9 @@ def summarise(fit: Any, sample: Sample, fixed: Collection[int], residuals: Calla
         except ModelError as error:
             notes.append(f"No residual tests: {error}")
 
-    fact_lines = [textwrap.fill(f"{key:<21}{_printable(value)}", WIDTH, subsequent_indent=" " * 21) for key, value in facts]
-    blocks = [f"{_printable(title)}\n{'=' * WIDTH}\n" + "\n".join(fact_lines), *map(_aligned, tables)]
-    summary = Summary("\n\n".join(blocks + [_printable(note) for note in notes]))
+    fact_lines = [textwrap.fill(f"{key:<21}{value}", WIDTH, subsequent_indent=" " * 21) for key, value in facts]
+    blocks = [f"{title}\n{'=' * WIDTH}\n" + "\n".join(fact_lines), *map(_aligned, tables)]
+    summary = Summary("\n\n".join(blocks + notes))
     summary._html = (
         f"<div class='tex2jax_ignore mathjax_ignore'><p><b>{html.escape(title)}</b></p>{_html_table(facts, False)}"
         + "".join(_html_table(table, True) for table in tables)
@@ -107,9 +109,5 @@ def _html_table(table: Table, has_header: bool) -> str:
     def row(cells: list[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    return f"<table>{''.join(row(cells, 'th' if has_header and not i else 'td') for i, cells in enumerate(table))}</table>"
-
-
-def _printable(text: str) -> str:
-    """A column name may hold control characters, which a terminal would obey."""
-    return "".join(character if character.isprintable() else " " for character in text)
+    rows = (row(cells, "th" if has_header and not number else "td") for number, cells in enumerate(table))
+    return f"<table>{''.join(rows)}</table>"

@@ -51,13 +51,20 @@ class Bootstrap:
         return pd.DataFrame({"lower": twice - draws.quantile(1 - tail), "upper": twice - draws.quantile(tail)})
 
     def __repr__(self) -> str:
-        columns = {"estimate": self.params + self.bias, "bias": self.bias, "corrected": self.params, "std err": self.bse}
+        columns = {
+            "estimate": self.params + self.bias,
+            "bias": self.bias,
+            "corrected": self.params,
+            "std err": self.bse,
+        }
         table = pd.DataFrame(columns).join(self.conf_int().add_suffix(" 95%"))
         counts = f"{len(self.replications)} replications, {self.failed} failed, {self.unreliable} unreliable"
         return f"Parametric bootstrap: {counts}\n{table.to_string(float_format='{:.4g}'.format)}"
 
 
-def bootstrap(process: Process, sample: Observations, options: Options, reps: int, seed: Any, executor: Any) -> Bootstrap:
+def bootstrap(
+    process: Process, sample: Observations, options: Options, reps: int, seed: Any, executor: Any
+) -> Bootstrap:
     batches = plan(process, as_count(reps, "reps", 2), sample.nobs, sample.steps, float(sample.values[0]), seed)
     frames = run_batches(_fit_replications, batches, replace(options, start={}), executor, "replications")
     table, names = pd.concat(frames, ignore_index=True), list(process.model.params)

@@ -13,7 +13,13 @@ _PATHS = 20_000
 
 
 def forecast(
-    process: Process, x0: float, steps: int, dt: float, levels: list[float], random: np.random.Generator, threads: int
+    process: Process,
+    x0: float,
+    steps: int,
+    dt: float,
+    levels: list[float],
+    random: np.random.Generator,
+    threads: int,
 ) -> pd.DataFrame:
     ahead, law = np.arange(1, steps + 1), process.exact_law
     if law is not None:

@@ -107,7 +107,9 @@ def monte_carlo(
         raise ModelError("The model has no parameters to estimate.")
     process, dt = Process(model, parameters.vector(model, params)), as_step(dt)
     n, law = as_count(n, "n", len(model.params) + 1), process.exact_law
-    estimators = {"auto": options} if law is None else {"exact": check_options(model, method="exact", cov_type=cov_type)}
+    estimators = (
+        {"auto": options} if law is None else {"exact": check_options(model, method="exact", cov_type=cov_type)}
+    )
     for order in orders if isinstance(orders, Iterable) else [orders]:
         estimators[f"J={order}"] = check_options(model, order=order, cov_type=cov_type)
     batches = plan(process, as_count(reps, "reps", 2), n, dt, x0, seed)
@@ -121,7 +123,10 @@ def monte_carlo(
         information = -reference.hessian[matrices.finite(reference.hessian)].mean(axis=0)
     tables, counts = {}, {}
     for name, outcome in outcomes.items():
-        tables[name], counts[name] = _statistics(process, outcome, reference), _counts(process, outcome, n * information)
+        tables[name], counts[name] = (
+            _statistics(process, outcome, reference),
+            _counts(process, outcome, n * information),
+        )
         if law is not None and outcome is not reference:
             tables[name][["asymptotic_bias", "asymptotic_sd"]] = _asymptotics(process, outcome, reference, information)
     return MonteCarlo(
@@ -139,7 +144,9 @@ def _replicate(estimators: dict[str, Options], replications: Replications, share
         sums = density.sums("curvature", batch.data, truth, series, shared.threads)
         per_transition = np.where(np.isfinite(sums.value), 1 / replications.n, np.nan)
         fits = as_frame(fit_columns(batch, replace(options, threads=shared.threads)))
-        outcomes[name] = _Outcome(fits, sums.score * per_transition[:, None], sums.matrix * per_transition[:, None, None])
+        outcomes[name] = _Outcome(
+            fits, sums.score * per_transition[:, None], sums.matrix * per_transition[:, None, None]
+        )
     return outcomes
 
 

@@ -74,7 +74,16 @@ def _draw_coefficients(drift: Any, diffusion: Any, process: Process, sample: Obs
         (drift, "Drift", process.drift(grid), means, mean_errors),
         (diffusion, "Diffusion", process.diffusion(grid), spreads, spread_errors),
     ):
-        axes.errorbar(centres, binned, 2 * errors, fmt="o", color=_DATA, markersize=4, linewidth=1, label="binned, ±2 s.e.")
+        axes.errorbar(
+            centres,
+            binned,
+            2 * errors,
+            fmt="o",
+            color=_DATA,
+            markersize=4,
+            linewidth=1,
+            label="binned, ±2 s.e.",
+        )
         axes.plot(grid, fitted, color=_MODEL, label="fitted")
         axes.set_title(title)
     drift.figure.legend(*drift.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)

@@ -19,6 +19,7 @@ from amle._kernels.threads import share
 from amle._modelling.request import Request
 
 _QUIET_SECONDS = 2.0
+_AVAILABLE = _core.instruction_sets()
 
 _loaded: dict[tuple[Request, str], _core.Kernel] = {}
 _lock = threading.RLock()  # SymPy's caches are not made for threads
@@ -54,10 +55,9 @@ def preload(requests: list[Request], threads: int) -> None:
 
 def current_variant() -> str:
     """The fastest instruction set that runs here, unless AMLE_KERNELS names another, or ``numpy``."""
-    available = _core.instruction_sets()
-    chosen = os.environ.get("AMLE_KERNELS") or available[0]
-    if chosen not in (*available, "numpy"):
-        raise ModelError(f"AMLE_KERNELS is {chosen!r}, but this machine runs {', '.join(available)} and numpy.")
+    chosen = os.environ.get("AMLE_KERNELS") or _AVAILABLE[0]
+    if chosen not in (*_AVAILABLE, "numpy"):
+        raise ModelError(f"AMLE_KERNELS is {chosen!r}, but this machine runs {', '.join(_AVAILABLE)} and numpy.")
     return chosen
 
 

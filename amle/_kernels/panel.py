@@ -9,12 +9,12 @@ from amle import _core
 from amle._arrays import Floats, Integers
 from amle._kernels import loader, rules
 from amle._kernels.threads import share
-from amle._modelling.request import Request
+from amle._modelling.request import Output, Request
 
 # Fixed, because the order of the additions must not depend on the number of threads.
 JOB_LENGTH = 8192
 # Below this many transitions for each thread, waking it costs more than it saves; nodes weigh 16-fold.
-_WORTH_A_THREAD = 32768
+_WORTH_A_THREAD = 65536
 # Where a parameter is about zero, the term that it multiplies shows in the score but not in the value.
 _ABOUT_ZERO = 1e-9
 
@@ -74,6 +74,9 @@ class Panel:
         kernel, checker, ladder = loader.kernel(request), None, None
         if len(self.first) == len(self.offsets) - 1:
             owner, jobs, starts = np.arange(len(series)), series, None
+        elif len(self.offsets) == 2 and len(series) == 1:
+            jobs, starts = np.arange(len(self.first)), self.offsets[:1]
+            owner = np.zeros_like(jobs)
         else:
             pieces = self.offsets[series + 1] - self.offsets[series]
             owner, rank = _ranks(pieces)
@@ -83,7 +86,7 @@ class Panel:
             return sums
         work = int(count.sum())
         if kernel.uses_nodes:
-            output = "scores" if (np.abs(thetas) < _ABOUT_ZERO).any() else "value"
+            output: Output = "scores" if (np.abs(thetas) < _ABOUT_ZERO).any() else "value"
             checker, ladder, work = loader.kernel(replace(request, output=output)), rules.ladder(), 16 * work
         sweep = _core.Sweep(
             kernel,

@@ -101,7 +101,7 @@ class Model:
         Model.__init__(self, **state)
 
     def __repr__(self) -> str:
-        defaults = {"domain": (None, None), "bounds": {}, "name": None}
+        defaults: dict[str, object] = {"domain": (None, None), "bounds": {}, "name": None}
         state = self.__getstate__()
         options = "".join(f", {key}={state[key]!r}" for key in defaults if state[key] != defaults[key])
         return f"Model({self.drift!r}, {self.diffusion!r}, params={self.params!r}{options})"

@@ -105,7 +105,9 @@ class BesselLaw(ExactLaw):
     def extend(self, paths: Floats, dt: Times, random: np.random.Generator) -> None:
         squares, shape = np.empty(paths.shape), (len(paths), paths.shape[1] - 1)
         squares[:, 0] = self.to_y(paths[:, 0]) ** 2
-        growth, variance = (np.broadcast_to(term, shape[1]) for term in (np.exp(2 * self.slope * dt), self.variance(dt)))
+        growth, variance = (
+            np.broadcast_to(term, shape[1]) for term in (np.exp(2 * self.slope * dt), self.variance(dt))
+        )
         normals, arrivals, extra = random.standard_normal(shape), None, None
         central = random.chisquare(self.freedom - (self.freedom > 1), shape)
         if self.freedom <= 1:

@@ -37,7 +37,9 @@ class Process:
         family = structure(self.model._equation).family
         if family is None:
             return None
-        scale, pull, slope = (float(evaluate(tree, self.theta, 0.0)) for tree in (family.scale, family.pull, family.slope))
+        scale, pull, slope = (
+            float(evaluate(tree, self.theta, 0.0)) for tree in (family.scale, family.pull, family.slope)
+        )
         if not (0 < scale < math.inf and math.isfinite(pull + slope)):
             return None
         if not family.radial:

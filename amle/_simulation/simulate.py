@@ -74,7 +74,13 @@ def generator(seed: Any) -> np.random.Generator:
 
 @np.errstate(all="ignore")
 def draw_paths(
-    process: Process, count: int, n: int, steps: Floats | float, x0: Any, random: np.random.Generator, threads: int
+    process: Process,
+    count: int,
+    n: int,
+    steps: Floats | float,
+    x0: Any,
+    random: np.random.Generator,
+    threads: int,
 ) -> Floats:
     paths = np.empty((count, n + 1))
     paths[:, 0] = _stationary_draws(process, count, random) if x0 is None else _given_starts(process, x0, count)
@@ -100,7 +106,9 @@ def draw_paths(
 def _given_starts(process: Process, x0: Any, count: int) -> Floats:
     starts = as_floats(x0, "x0")
     if starts.shape not in ((), (count,)):
-        raise DataError(f"x0 has the wrong shape {starts.shape}: give one number, or one for each of the {count} paths.")
+        raise DataError(
+            f"x0 has the wrong shape {starts.shape}: give one number, or one for each of the {count} paths."
+        )
     check_inside(process.model, starts, "x0")
     if cause := undefined_coefficient(process.model, process.theta, starts.ravel()):
         raise ModelError(f"{cause}, for {process}. Check the parameters and x0.")

@@ -17,7 +17,7 @@ _GROUP = 256
 _DRAWS = 1 << 15
 # A path has reached a boundary once the coefficients change this many times faster than it is observed.
 _BOUNDARY_RATE = 1e6
-_MOST_SUBSTEPS = 5_000_000
+_MOST_SUBSTEPS = 1_000_000
 
 
 def extend(process: Process, paths: Floats, dt: Floats | float, random: np.random.Generator, threads: int) -> None:

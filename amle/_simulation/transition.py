@@ -65,7 +65,9 @@ def log_densities(process: Process, density: Density, x0: Floats, x: Floats, ste
     return np.where(values < np.inf, values, -np.inf).reshape(x.shape)
 
 
-def _log_densities_in_u(process: Process, density: Density, x0: Floats, u: Floats, steps: Floats, threads: int) -> Floats:
+def _log_densities_in_u(
+    process: Process, density: Density, x0: Floats, u: Floats, steps: Floats, threads: int
+) -> Floats:
     x, stretch = process.from_line(u)
     return log_densities(process, density, x0, x, steps, threads) + np.log(stretch)
 
@@ -85,7 +87,9 @@ def _whole_line(process: Process, x0: Floats, steps: Floats) -> tuple[Floats, Fl
     return (u0 + shift)[:, None] + np.outer(spread, scores), log_widths + np.log(spread)[:, None]
 
 
-def _integrated_scores(process: Process, density: Density, x0: Floats, x1: Floats, steps: Floats, threads: int) -> Floats:
+def _integrated_scores(
+    process: Process, density: Density, x0: Floats, x1: Floats, steps: Floats, threads: int
+) -> Floats:
     """The nearer tail is integrated in logarithms, so an outlier gets a finite score. NaN where not trusted."""
     (u0, shift, spread0), (u1, _, spread1) = (_local_scale(process, x, steps) for x in (x0, x1))
     rough = 2 * (u1 - u0 - shift) / (spread0 + spread1)

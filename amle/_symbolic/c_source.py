@@ -108,7 +108,9 @@ class _KernelPrinter:
         return _KERNEL.format(
             **{key: " ".join(lines) for key, lines in bodies.items()},
             sizes="\n".join(f"#undef {name}\n#define {name} {size}" for name, size in sizes.items()),
-            functions="\n".join(line for i, segment in enumerate(segments) for line in self.function(f"{symbol}_{i}", segment)),
+            functions="\n".join(
+                line for i, segment in enumerate(segments) for line in self.function(f"{symbol}_{i}", segment)
+            ),
             symbol=symbol,
             uses_nodes=int(any(value.depends & NODE for value in program.assignments())),
             has_power_sums=int(program.has_power_sums),
@@ -130,7 +132,8 @@ class _KernelPrinter:
         return f"v{value.number}" if self.plan.home[value] is segment else self.slot(value)
 
     def function(self, name: str, segment: Segment) -> Iterator[str]:
-        yield f"{'INLINED' if len(self.plan.home) <= _INLINE_UP_TO else 'SEPARATE'} void {name}(PARAMETERS) {{"
+        linkage = "INLINED" if len(self.plan.home) <= _INLINE_UP_TO else "SEPARATE"
+        yield f"{linkage} void {name}(PARAMETERS) {{"
         across = [value for value in segment.values if value.op == "across"]
         yield from (f"    V v{value.number} = SPLAT(0);" for value in across)
         yield "    for (int m = 0; m < block->nodes; m++) {" if segment.over_nodes else "    {"
@@ -142,10 +145,11 @@ class _KernelPrinter:
 
     def statement(self, value: Value, segment: Segment) -> str:
         slots = self.plan.slots
-        if value.op == "total_log":
-            return f"multiply_into(&{self.slot(value)}, &{self.slot(value)} + 1, {self.name(value.args[0], segment)});"
-        if value.op in ("across", "total"):
-            return f"{self.slot(value) if value.op == 'total' else self.name(value, segment)} += {self.name(value.args[0], segment)};"
+        if value.op in ("across", *TOTALS):
+            term = self.name(value.args[0], segment)
+            if value.op == "total_log":
+                return f"multiply_into(&{self.slot(value)}, &{self.slot(value)} + 1, {term});"
+            return f"{self.slot(value) if value.op == 'total' else self.name(value, segment)} += {term};"
         if value.op in MATRIX_PRODUCTS:
             source, transposed = slots[value.args[0]], int(value.op != "running")
             return f"RUNNING({slots[value]}, {source}, {int(value.detail)}, {transposed});"

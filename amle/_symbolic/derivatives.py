@@ -74,9 +74,7 @@ class Differentiator:
             for j, right in partner.items():
                 yield (min(i, j), max(i, j)), (2 * left if i == j else left) * right
 
-    def _second_order_weights(
-        self, adjoints: dict[Value, Value]
-    ) -> tuple[dict[Value, Value], dict[Value, Gradient]]:
+    def _second_order_weights(self, adjoints: dict[Value, Value]) -> tuple[dict[Value, Value], dict[Value, Gradient]]:
         """For each value a: the weight of ∇a∇aᵀ, and the vector z of ∇a·zᵀ + z·∇aᵀ."""
         zero = self.graph.zero
         lines = [value for value in adjoints if value.op in PRIMITIVES]
@@ -152,7 +150,9 @@ class Differentiator:
                 arg = value.args[i]
                 weight = self._partial(value, i) * factor if value.op in PRIMITIVES else factor
                 is_private = arg in self._private and value.op in PRIMITIVES and arg.level == root.level
-                if is_private and (weight.equals(1) or arg.op not in ("add", "subtract") or len(self._varying(arg)) == 1):
+                if is_private and (
+                    weight.equals(1) or arg.op not in ("add", "subtract") or len(self._varying(arg)) == 1
+                ):
                     pending.append((arg, weight))
                 else:
                     inputs[arg] = inputs.get(arg, self.graph.zero) + weight

@@ -50,12 +50,14 @@ class Diffusion:
             return self.x
         if tree[0] in ("number", "parameter"):
             return sympy.Rational(tree[1]) if tree[0] == "number" else self.theta[tree[1]]
-        return getattr(sympy, _SYMPY_NAMES.get(tree[0], tree[0]))(*map(self._expression, tree[1:]))
+        return getattr(sympy, _SYMPY_NAMES.get(tree[0]) or tree[0])(*map(self._expression, tree[1:]))
 
     def tree(self, expression: sympy.Expr) -> Tree:
         """The way back, for an expression in the parameters alone."""
         if expression.is_Atom:
-            return ("parameter", self.theta.index(expression)) if expression.is_Symbol else ("number", float(expression))
+            return (
+                ("parameter", self.theta.index(expression)) if expression.is_Symbol else ("number", float(expression))
+            )
         name = type(expression).__name__
         return (_TREE_NAMES.get(name, name), *map(self.tree, expression.args))
 

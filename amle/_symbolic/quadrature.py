@@ -39,7 +39,12 @@ def terms(model: Diffusion, graph: Graph, order: int) -> Terms:
         log_diffusion = end(model.diffusion).through("log") + graph.where(start(model.diffusion), 0, math.nan)
     length = graph.integral(jet.stretch)
     move *= jet.scale
-    return Terms((move * length) ** 2, move * jet.drift.integral(jet.stretch), log_diffusion, _series(graph, jet, length, order))
+    return Terms(
+        (move * length) ** 2,
+        move * jet.drift.integral(jet.stretch),
+        log_diffusion,
+        _series(graph, jet, length, order),
+    )
 
 
 def _series(graph: Graph, jet: jets.Jet, length: Value, order: int) -> list[Value]:

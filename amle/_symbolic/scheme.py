@@ -39,7 +39,9 @@ def substep(model: Diffusion, graph: Graph) -> Program:
 
     position = at(to_u)
     inward = graph.where(
-        position, -_REBOUND if math.isfinite(model.upper) else 0, _REBOUND if math.isfinite(model.lower) else 0
+        position,
+        -_REBOUND if math.isfinite(model.upper) else 0,
+        _REBOUND if math.isfinite(model.lower) else 0,
     )
     rebounds = (rate - graph.theta[-1]) * inward**2
     following = Lowering(graph, {u: position + graph.where(rebounds, inward, step)})(to_x)

@@ -1,0 +1,47 @@
+# Every target makes what it needs in .venv. It takes only Python 3.11 or later and a C compiler.
+PYTHON ?= python3
+BIN := .venv/bin
+COMPILED := setup.py pyproject.toml amle/models.py amle/_kernels/prebuilt.py amle/_kernels/toolchain.py \
+	$(wildcard amle/*.pyx amle/*.pxi amle/_kernels/include/*.h amle/_symbolic/*.py amle/_modelling/*.py)
+
+.PHONY: demo test bench tables study packaging sanitize clean
+
+demo: .venv/amle-built
+	@for model in vasicek cir ckls; do $(BIN)/amle fit --example --model $$model || exit; echo; done
+
+test: .venv/amle-built .venv/group-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+bench: .venv/amle-built .venv/group-bench
+	$(BIN)/pytest benchmarks --benchmark-columns=median,rounds
+
+tables: .venv/amle-built
+	$(BIN)/python benchmarks/paper_tables.py
+
+study: .venv/amle-built
+	$(BIN)/python benchmarks/reliability_study.py
+
+packaging: .venv/group-packaging
+	$(BIN)/python tools/check_packaging.py
+
+sanitize: .venv/amle-built .venv/group-test
+	sh tools/sanitize.sh $(BIN)/python
+
+clean:
+	rm -rf .venv build dist *.egg-info amle/_core.c amle/*.so amle/_kernels/*.so
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet "pip>=25.1"
+
+.venv/amle-built: .venv/pyvenv.cfg $(COMPILED)
+	@echo "Building amle's kernels, which takes a few minutes"
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/group-%: .venv/pyvenv.cfg pyproject.toml
+	$(BIN)/python -m pip install --quiet --group $*
+	@touch $@

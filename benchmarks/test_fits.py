@@ -1,0 +1,126 @@
+"""Whole fits with default options, long and many."""
+
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+from conftest import PAGE, seconds
+from peers import CIR, DAY, pymle_fit
+
+import amle
+
+AGREEMENT = 0.5  # standard errors; pymle's default optimiser stops that early
+
+
+def distance(params, result):
+    return (np.abs(params - result.params) / np.sqrt(np.diag(result.cov_params("hessian")))).max()
+
+
+@pytest.mark.parametrize("tuned", [False, True])
+def test_against_pymle(race, report, daily, tuned):
+    x, found = daily[: 10**5 + 1], []
+    pymle_fit(x[:1000], DAY)  # Numba compiles here
+    own, peer = race(
+        lambda: [amle.fit("cir", x, DAY) for _ in range(20)],
+        lambda: found.append(pymle_fit(x, DAY, tuned=tuned)),
+        2,
+        False,
+    )
+    gap, own = distance(found[0], amle.fit("cir", x, DAY)), own / 20
+    assert gap < AGREEMENT
+    detail = f"{own * 1e3:.3g} ms against {peer:.3g} s; {gap:.2g} standard errors apart"
+    what = f"`fit`, n = 10⁵: speed over pymle{' with L-BFGS-B' * tuned}"
+    report(what, peer / own, "×", None if tuned else "≥ 1,000", detail)
+
+
+def test_passes_of_a_long_fit(race, report, daily):
+    likelihood = amle.Likelihood("cir", daily, DAY)
+    whole, one = race(lambda: amle.fit("cir", daily, DAY), lambda: likelihood.evaluate(CIR))
+    report("`fit`, n = 10⁷", whole / one, " passes", "≤ 10", f"{whole:.2g} s")
+    tracemalloc.start()
+    amle.fit("cir", daily, DAY)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    report("Its memory beyond the input, per observation", peak / len(daily), " bytes", "≤ 32")
+
+
+def test_many_series(race, report):
+    paths, found = amle.simulate("cir", CIR, 500, 1 / 12, paths=10_000, seed=1), []
+    many, loop = race(
+        lambda: amle.fit_many("cir", paths, 1 / 12), lambda: [amle.fit("cir", x, 1 / 12) for x in paths[:100]], 5
+    )
+    pymle_fit(paths[0], 1 / 12)
+    peer = seconds(lambda: found.extend(pymle_fit(x, 1 / 12) for x in paths[:20])) / 20
+    assert (
+        np.median([distance(params, amle.fit("cir", x, 1 / 12)) for params, x in zip(found, paths, strict=False)])
+        < AGREEMENT
+    )
+    each, loop = many / len(paths), loop / 100
+    detail = f"{each * 1e6:.3g} µs against {peer * 1e3:.3g} ms per series"
+    report("`fit_many`, 10,000 series of 500: speed over pymle", peer / each, "×", "≥ 1,000", detail)
+    report("The same: speed over a loop of `fit`", loop / each, "×", "≥ 5", f"{loop * 1e3:.2g} ms for one `fit`")
+
+
+PRIVATE_MEMORY = """
+import re, sys, threading, time, amle, numpy
+def private():
+    return int(re.search(r"RssAnon:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1000
+samples = [private()]
+fitting = threading.Thread(target=amle.fit, args=("cir", numpy.memmap(sys.argv[1], float, "r"), 1 / 252))
+fitting.start()
+while fitting.is_alive():
+    samples.append(private())
+    time.sleep(0.002)
+print(max(samples) - samples[0])
+"""
+
+
+def test_growth_to_a_hundred_million(race, report, tmp_path):
+    x = amle.simulate("cir", CIR, 10**8, DAY, seed=2)
+    assert amle.fit("cir", x, DAY).reliable
+    large, medium = race(lambda: amle.fit("cir", x, DAY), lambda: amle.fit("cir", x[: 10**7], DAY), 3)
+    small = np.median([seconds(lambda: amle.fit("cir", x[: 10**6], DAY)) for _ in range(9)])
+    report("`fit`: time per transition at 10⁷ over 10⁶", medium / small / 10, "×", "≤ 1.3")
+    report("`fit`: time per transition at 10⁸ over 10⁷", large / medium / 10, "×", "≤ 1.3", f"{large:.2g} s at 10⁸")
+    x.tofile(tmp_path / "series")
+    used = subprocess.check_output([sys.executable, "-c", PRIVATE_MEMORY, tmp_path / "series"])
+    (tmp_path / "series").unlink()
+    report("`fit` on a memmap, n = 10⁸: private memory", float(used), " MB", "≤ 200")
+
+
+def test_exact_simulation(race, report):
+    random = np.random.default_rng(0)
+    own, numpy = race(
+        lambda: amle.simulate("cir", CIR, 10**6, DAY), lambda: random.noncentral_chisquare(9.7, 2700, 10**6)
+    )
+    report("An exact CIR path: time over NumPy's noncentral χ² draws", own / numpy, "×", "≤ 3")
+
+
+@pytest.mark.filterwarnings("ignore::amle.ApproximationWarning")
+def test_accuracy_against_time():
+    from matplotlib.figure import Figure
+
+    x, dt = amle.simulate("cir", CIR, 10_000, 1 / 12, seed=3), 1 / 12
+    exact = amle.fit("cir", x, dt, method="exact")
+    own = {f"J={order}": {"order": order} for order in (1, 2, 3, 4)} | {"Euler": {"method": "euler"}}
+    contenders = {
+        "amle": {name: lambda o=options: amle.fit("cir", x, dt, **o).params for name, options in own.items()},
+        "pymle": {name: lambda d=name: pymle_fit(x, dt, d) for name in ("Euler", "AitSahalia", "Exact")},
+        "pymle with L-BFGS-B": {name: lambda d=name: pymle_fit(x, dt, d, True) for name in ("AitSahalia", "Exact")},
+    }
+    figure, gaps = Figure((7, 4), layout="constrained"), {}
+    axes = figure.subplots()
+    for (package, fits), marker in zip(contenders.items(), "os^", strict=True):
+        gaps[package] = [distance(call(), exact) for call in fits.values()]
+        times = [min(seconds(call) for _ in range(7 if package == "amle" else 1)) for call in fits.values()]
+        axes.loglog(times, gaps[package], marker, label=package)
+        for name, point in zip(fits, zip(times, gaps[package], strict=True), strict=True):
+            axes.annotate(name, point, (6, -3), textcoords="offset points", fontsize=9)
+    axes.set(xlabel="seconds for one fit", ylabel="distance from the exact estimate\n(standard errors)")
+    axes.set_title("CIR, 10,000 monthly transitions")
+    axes.margins(x=0.15)
+    axes.legend(frameon=False, loc="lower center")
+    figure.savefig(PAGE.with_name("accuracy.png"), dpi=110)
+    assert gaps["amle"][:4] == sorted(gaps["amle"][:4], reverse=True)

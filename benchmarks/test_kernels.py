@@ -1,0 +1,114 @@
+"""One pass over 10⁶ daily transitions."""
+
+import ctypes
+from collections import Counter
+
+import numpy as np
+import pytest
+from conftest import seconds
+from peers import CIR, DAY, cir_loglike, jax_evaluate
+
+import amle
+from amle._kernels import loader, toolchain
+from amle._modelling.request import Request
+from amle._symbolic import compiler, schedule
+from amle._symbolic.primitives import PRIMITIVES
+
+N = 10**6
+CKLS = [*CIR, 0.5]
+DAILY_NODES = 3  # what nearly all daily moves take
+
+PEAK_SOURCE = """
+#include "vector.h"
+double multiply_adds(double start) { /* 12 independent chains hide the latency */
+    V b = SPLAT(start), a[12];
+    for (int i = 0; i < 12; i++) a[i] = SPLAT(i);
+    for (long k = 0; k < 10000000 / LANES; k++) {
+        _Pragma("GCC unroll 12") for (int i = 0; i < 12; i++) a[i] = a[i] * b + b;
+    }
+    for (int i = 1; i < 12; i++) a[0] += a[i];
+    return lane_sum(a[0]);
+}
+"""
+PEAK_OPERATIONS = 2 * 12 * 10**7
+
+
+def one_pass(model, theta, x, threads=1):
+    likelihood = amle.Likelihood(model, x[: N + 1], DAY, threads=threads)
+    return lambda: likelihood.evaluate(theta)
+
+
+def nanoseconds(*times):
+    return " against ".join(f"{time / N * 1e9:.3g}" for time in times) + " ns per transition"
+
+
+@pytest.mark.parametrize(("model", "theta"), [("cir", CIR), ("ckls", CKLS)])
+def test_against_numpy(race, report, daily, model, theta):
+    assert one_pass(model, theta, daily)()[0] == pytest.approx(cir_loglike(CIR, daily[: N + 1], DAY), rel=1e-12)
+    own, numpy = race(one_pass(model, theta, daily), lambda: cir_loglike(CIR, daily[: N + 1], DAY), 21)
+    if model == "cir":
+        report(
+            "CIR `evaluate`, one thread: speed over NumPy's value alone",
+            numpy / own,
+            "×",
+            "≥ 7",
+            nanoseconds(own, numpy),
+        )
+    else:
+        report(
+            "CKLS `evaluate`, one thread: time over that NumPy baseline",
+            own / numpy,
+            "×",
+            "≤ 1.5",
+            nanoseconds(own, numpy),
+        )
+
+
+def test_against_jax(race, report, daily):
+    own, peer = one_pass("cir", CIR, daily), jax_evaluate(daily[: N + 1], DAY)
+    for ours, theirs in zip(own(), peer(CIR), strict=True):
+        assert ours == pytest.approx(np.asarray(theirs), rel=1e-6)
+    own, peer = race(own, lambda: peer(CIR))
+    report("CIR `evaluate`, one thread: speed over JAX on all cores", peer / own, "×", "≥ 80", nanoseconds(own, peer))
+
+
+def test_two_threads(race, report, daily):
+    two, one = race(one_pass("cir", CIR, daily, 2), one_pass("cir", CIR, daily), 101)
+    report("Two threads: speed over one", one / two, "×", "≥ 1.6")
+
+
+def test_the_loops_are_vectorised(race, report, daily, monkeypatch):
+    call, best = one_pass("cir", CIR, daily), loader.current_variant()
+
+    def on(variant):
+        monkeypatch.setenv("AMLE_KERNELS", variant)
+        call()
+
+    own, portable = race(lambda: on(best), lambda: on("portable"))
+    report(f"The {best} kernel: speed over the portable one", portable / own, "×", detail=nanoseconds(own, portable))
+
+
+def test_a_typed_formula_is_as_fast(race, report, daily):
+    typed = amle.Model("(a - x)*k", "s*x^0.5", domain=(0, None))  # spelled so that it is not the prebuilt kernel
+    own, built_in = race(one_pass(typed, CIR[[1, 0, 2]], daily), one_pass("cir", CIR, daily), 51)
+    report("CIR typed as a formula: time over the built-in one", own / built_in, "×", "≤ 1.2")
+
+
+@pytest.mark.parametrize(("model", "theta"), [("cir", CIR), ("ckls", CKLS)])
+def test_share_of_the_peak(race, report, daily, tmp_path, model, theta):
+    (tmp_path / "peak.c").write_text(PEAK_SOURCE)
+    toolchain.compile_library(
+        toolchain.find_compiler(), tmp_path / "peak.c", tmp_path / "peak.so", loader.current_variant()
+    )
+    multiply_adds = ctypes.CDLL(str(tmp_path / "peak.so")).multiply_adds
+    own, peak = race(one_pass(model, theta, daily), lambda: multiply_adds(ctypes.c_double(0.5)), 21)
+    assert seconds(lambda: multiply_adds(ctypes.c_double(0.5))) > 1e-4  # the loop was not optimised away
+
+    request, counts = Request(getattr(amle.models, model)._equation, "curvature", "expansion", 2), Counter()
+    for segment in schedule.schedule(compiler.program(request)).segments:
+        if segment.phase == schedule.POINTS or 0 <= segment.phase < schedule.ROWS:
+            counts[segment.over_nodes] += sum(v.op in (*PRIMITIVES, *schedule.TOTALS, "across") for v in segment.values)
+    rate, most = (counts[False] + DAILY_NODES * counts[True]) * N / own, PEAK_OPERATIONS / peak
+    operations = f"{counts[False]}" + (f" + {DAILY_NODES} × {counts[True]}" if counts[True] else "")
+    detail = f"{operations} operations per transition; {rate / 1e9:.0f} of {most / 1e9:.0f} G/s"
+    report(f"{model.upper()} kernel: share of the multiply-add peak", 100 * rate / most, "%", detail=detail)

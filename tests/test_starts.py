@@ -1,0 +1,50 @@
+"""Automatic starts find the maximum next to the truth, for the catalogue and for awkward formulas."""
+
+import numpy as np
+import pytest
+from support import unreliable_fits_allowed
+
+import amle
+from amle import Model
+
+POSITIVE = {"domain": (0, None)}
+CASES = {
+    "brownian": [0.3, 2],
+    "igbm": [1, 0.08, 0.3],
+    "gbm": [0.05, 0.2],
+    "cev": [0.02, 0.3, 0.7],
+    "three_halves": [10, 0.08, 0.8],
+    "logistic": [0.002, 500, 0.2],
+    "exp_ou": [1.2, -2.5, 0.4],
+    "ait_sahalia": [0.0007, -0.035, 0.68, -4.06, 0.84, 1.5],
+    "ait_sahalia_96": [0.01, -0.05, 0.3, -12, 0.0002, 0.001, 6, 3.5],
+    "radial_ou": [2, 1, 0.7],
+    "jacobi": [1.5, 0.4, 0.4],
+    "pearson": [1, 0.5, 0.1, -0.1, 0.3],
+    "modified_cir": [1, 0.5],
+    "hyperbolic": [2, 0.9],
+    "double_well": [1, 1, 0.8],
+    Model("(m - x)/tau", "exp(v)"): [300, 2, 2],
+    Model("-k*(x - m)", "sqrt(v)"): [1, -40, 9],
+    Model("-k*tanh((x - m)/w)", "s"): [60, 1000, 10, 25],
+    Model("-k*x + a*sin(w*x)", "s"): [0.5, 2, 3, 1],
+    Model("a - b*x/(c + x)", "s*sqrt(x)", **POSITIVE): [20, 50, 30, 1],
+    Model("k*(m - x)", "s*exp(b*x)"): [1, 0.05, 0.01, 12],
+    Model("r*x*(1 - (x/c)^g)", "s*x", **POSITIVE): [3, 2000, 2, 0.8],
+    Model("k*(m - x)", "s*sqrt(x + c)", domain=(-0.02, None)): [1, 0.01, 0.06, 0.02],
+    Model("-k*tan(x)", "s", domain=(-np.pi / 2, np.pi / 2)): [2, 0.6],
+    Model("s^2*(m - x)", "s*sqrt(-x)", domain=(None, 0)): [0.8, -5],
+}
+
+
+@pytest.mark.parametrize("model", CASES, ids=lambda model: model if isinstance(model, str) else model.drift)
+def test_the_automatic_start_leads_to_the_maximum_near_the_truth(model):
+    truth = CASES[model]
+    x0 = 100.0 if model in ("brownian", "gbm", "cev") else None
+    data = amle.simulate(model, truth, 4000, 1 / 50, x0=x0, seed=7)
+    with unreliable_fits_allowed():  # order 1 compiles fastest, and its error is beside the point
+        result = amle.fit(model, data, 1 / 50, order=1, method="log_expansion")
+    gain = result.llf - amle.Likelihood(model, data, 1 / 50, order=1, method="log_expansion").loglike(truth)
+    assert result.converged
+    assert 0 <= gain < 13  # half a χ² with at most 8 degrees of freedom
+    assert (np.abs(result.params - truth) < 4 * result.bse).all()
