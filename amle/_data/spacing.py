@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from amle._arrays import Floats, Integers
+from amle._arrays import Flags, Floats, Integers
 
 _DAYS_PER_YEAR = 365.25
 _DAYS_PER_MONTH = _DAYS_PER_YEAR / 12
@@ -107,7 +107,7 @@ def _week_spacing(days: Integers, gaps: Integers) -> Spacing | None:
 
 
 def _whole_steps(
-    nearest: Integers, on_grid: NDArray[np.bool_], elapsed: Floats, exact: bool
+    nearest: Integers, on_grid: Flags, elapsed: Floats, exact: bool
 ) -> tuple[Floats, int] | None:
     """Count steps on a grid of months or weeks, giving periods per step and grid units per period.
 

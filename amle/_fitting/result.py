@@ -185,7 +185,7 @@ class FitResult:
 
     @cached_property
     def resid(self) -> pd.Series:
-        """The normal score of each value under its fitted conditional law; independent N(0, 1) if the model is right."""
+        """The normal score of each value under its fitted conditional law: N(0, 1) noise if the model is right."""
         return self._residuals(self._sample.load())
 
     def _residuals(self, sample: Observations) -> pd.Series:
