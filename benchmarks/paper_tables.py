@@ -61,6 +61,8 @@ def cell(study, estimator, parameter, statistic, printed):
     # An asymptotic figure is a mean or a spread of the same errors, so it has about the same noise.
     ours, error = row[statistic], row[statistic.removeprefix("asymptotic_") + "_se"]
     rounding = 0 if "e" in printed else 5e-5
+    if statistic == "rmsd" and float(printed) >= 0.01:  # these are roots of mean squares rounded to four decimals
+        rounding = 5e-5 / (2 * float(printed))
     differs = abs(ours - float(printed)) > BY_CHANCE * error * np.sqrt(1 + REPS / PAPER_REPS) + rounding
     text = f"{ours:.3g} ± {error:.1g} [{printed}]"
     return f"**{text}**" if differs else text

@@ -106,9 +106,7 @@ def _week_spacing(days: Integers, gaps: Integers) -> Spacing | None:
     return _in_weeks(*found) if found else None
 
 
-def _whole_steps(
-    nearest: Integers, on_grid: Flags, elapsed: Floats, exact: bool
-) -> tuple[Floats, int] | None:
+def _whole_steps(nearest: Integers, on_grid: Flags, elapsed: Floats, exact: bool) -> tuple[Floats, int] | None:
     """Count steps on a grid of months or weeks, giving periods per step and grid units per period.
 
     Steps to and from the odd date off the grid, such as an unfinished last month, keep their elapsed time.

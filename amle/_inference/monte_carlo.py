@@ -24,6 +24,7 @@ from amle._modelling.model import Model
 from amle._simulation.process import Process
 
 _Z95 = float(special.ndtri(0.975))
+_POLE = 2  # times the information
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +39,7 @@ class MonteCarlo:
         (5.7); and the ``coverage`` of 95% intervals.
     estimators : DataFrame
         By estimator: the replications ``used``, ``failed`` (left out) and ``unreliable`` (kept); those whose
-        likelihood is ``undefined`` at the true parameters, which the asymptotic figures leave out; and
+        likelihood is ``undefined`` at the true parameters, or nearly, which the asymptotic figures leave out; and
         ``ks_statistic`` and ``ks_pvalue`` for the Wald statistic against χ².
     replications : DataFrame
         By estimator and replication, as ``fit_many`` gives them.
@@ -123,6 +124,9 @@ def monte_carlo(
         information = -reference.hessian[matrices.finite(reference.hessian)].mean(axis=0)
     tables, counts = {}, {}
     for name, outcome in outcomes.items():
+        # Where a truncated sum is nearly zero the Hessian has a pole, and one such series would decide N.
+        gaps = matrices.diagonal(outcome.hessian - reference.hessian) / np.diag(information)
+        outcome.hessian[matrices.largest(gaps) > _POLE] = np.nan
         tables[name], counts[name] = (
             _statistics(process, outcome, reference),
             _counts(process, outcome, n * information),
