@@ -17,6 +17,10 @@ from amle._simulation.simulate import simulate
 
 __version__ = "0.1.0"
 
+# Pickles and tracebacks then name the public place, which outlasts any move of the private modules.
+for _class in (Model, DataError, ModelError, ApproximationWarning, ConvergenceWarning):
+    _class.__module__ = __name__
+
 __all__ = [
     "ApproximationWarning",
     "ConvergenceWarning",

@@ -4,6 +4,7 @@ import os
 import platform
 import shlex
 import shutil
+import signal
 import subprocess
 import sysconfig
 from functools import cache
@@ -68,6 +69,8 @@ def compile_library(compiler: list[str], source: Path, library: Path, variant: s
             "-lm",
         ]
     )
+    if done.returncode == -signal.SIGINT:  # Ctrl-C is no reason to give up on the compiler
+        raise KeyboardInterrupt
     if done.returncode or not library.exists():
         raise CompileError(f"the C compiler {compiler[0]} failed ({done.stderr.strip()[-300:] or 'no message'})")
 

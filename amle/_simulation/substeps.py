@@ -20,21 +20,22 @@ _BOUNDARY_RATE = 1e6
 _MOST_SUBSTEPS = 1_000_000
 
 
-def extend(process: Process, paths: Floats, dt: Floats | float, random: np.random.Generator, threads: int) -> None:
-    """Fill each row of ``paths`` from its first entry."""
+def extend(process: Process, paths: Floats, dt: Floats | float, random: np.random.Generator, threads: int) -> int:
+    """Fill each row of ``paths`` from its first entry, and tell roughly how many sub-steps that took."""
     kernel = loader.kernel(Request(process.model._equation, "substep"))
     theta = np.append(process.theta, _BOUNDARY_RATE / np.median(dt))
     steps, firsts = np.broadcast_to(dt, paths.shape[1] - 1), range(0, len(paths), _GROUP)
     # Seeds are drawn, not spawned, so that equal states of the generator give equal paths.
     groups = iter(list(zip(firsts, random.integers(2**63, size=(len(firsts), 2)), strict=True)))
-    failures, stopped = [], threading.Event()
+    failures, drawn, stopped = [], [], threading.Event()
 
     def work(_: bool) -> None:
         for first, seed in groups:
             group, own = paths[first : first + _GROUP], np.random.default_rng(seed)
             walk = _core.Walk(kernel, theta, group, steps, *process.domain, _MOST_SUBSTEPS)
             while walk.active and not stopped.is_set():
-                walk.advance(own.standard_normal(min(_DRAWS, 16 * group.size)))
+                drawn.append(count := min(_DRAWS, 16 * group.size))
+                walk.advance(own.standard_normal(count))
             if walk.failure:
                 failures.append((first + walk.failure[0], *walk.failure[1:]))
                 return
@@ -47,3 +48,4 @@ def extend(process: Process, paths: Floats, dt: Floats | float, random: np.rando
             "absorbed at a boundary, or reaches a state where the diffusion is not positive. Check the "
             "parameters and the model's domain."
         )
+    return sum(drawn)

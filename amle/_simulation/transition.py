@@ -7,15 +7,16 @@ from amle._arrays import Floats
 from amle._estimation.density import Density
 from amle._kernels.panel import Panel
 from amle._kernels.rules import gauss_legendre
+from amle._simulation import substeps
 from amle._simulation.exact_law import normal_nodes
 from amle._simulation.process import Process
-from amle._simulation.simulate import draw_paths
 
 # An expansion is trusted for a transition if its density integrates to one this closely.
 _MASS_TOLERANCE = 2e-3
 _ORDERS_TO_TRY = (2, 4)
 _TAIL_NODES, _TAIL_DEPTH = 12, 7.0  # the tail is followed for this many standard deviations
-_DRAWS = 999  # for a transition on which no expansion is trusted
+# For transitions on which no expansion is trusted. Paths near a boundary take thousands of sub-steps each.
+_LEAST_DRAWS, _MOST_DRAWS, _SUBSTEP_BUDGET = 9, 999, 30_000_000
 _AT_A_TIME = 1 << 13
 
 
@@ -31,11 +32,28 @@ def normal_scores(process: Process, x0: Floats, x1: Floats, dt: Floats | float, 
             if len(rows := rows[~np.isfinite(scores[rows])]):
                 density = Density(process.model._equation, "log_expansion", order)
                 scores[rows] = _integrated_scores(process, density, x0[rows], x1[rows], steps[rows], threads)
-    random = np.random.default_rng(0)
-    for row in np.flatnonzero(~np.isfinite(scores)):
-        draws = draw_paths(process, _DRAWS, 1, float(steps[row]), x0[row], random, threads)[:, 1]
-        scores[row] = special.ndtri(((draws < x1[row]).sum() + 0.5) / (_DRAWS + 1))
+    if len(rows := np.flatnonzero(~np.isfinite(scores))):
+        scores[rows] = _ranked_scores(process, x0[rows], x1[rows], steps[rows], threads)
     return scores
+
+
+def _ranked_scores(process: Process, x0: Floats, x1: Floats, steps: Floats, threads: int) -> Floats:
+    """From each value's rank among simulated ones. A random place within the rank makes the score exactly normal."""
+    random, below = np.random.default_rng(0), np.zeros(len(x0))
+
+    def draw(count: int) -> int:
+        work = 0
+        for step in np.unique(steps):
+            rows = np.flatnonzero(steps == step)
+            paths = np.repeat(x0[rows], 2 * count).reshape(-1, 2)
+            work += substeps.extend(process, paths, step, random, threads)
+            below[rows] += (paths[:, 1].reshape(-1, count) < x1[rows, None]).sum(axis=1)
+        return work
+
+    more = min(_LEAST_DRAWS * (_SUBSTEP_BUDGET // draw(_LEAST_DRAWS)), _MOST_DRAWS - _LEAST_DRAWS)
+    if more:
+        draw(more)
+    return special.ndtri((below + random.random(len(x0))) / (_LEAST_DRAWS + more + 1))
 
 
 @np.errstate(all="ignore")

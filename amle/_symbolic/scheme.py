@@ -28,10 +28,10 @@ def substep(model: Diffusion, graph: Graph) -> Program:
         for function in (drift, noise)
         for term in (function, function.diff(x) / du_dx, (function.diff(x) / du_dx).diff(x) / du_dx)
     )
-    # Each term is a rate. The last two keep the step short where the slopes happen to vanish.
-    bend = ((a2 * b) ** 2 + (a2 * a) ** 2 * graph.dt).through("sqrt") + 1e-300
+    # Each term is a rate. The bend keeps the step short where the slopes happen to vanish.
+    bend = (a2 * b) ** 2 + graph.where(a2, a2, -a2) * a**2 + 1e-300
     rate = (a1**2 + b1**4 + (b * b2) ** 2 + (a * b1 / b) ** 2).through("sqrt")
-    rate += (bend.through("log") * (2 / 3)).through("exp")
+    rate += (bend.through("log") / 3).through("exp")
     h = graph.where(rate * graph.dt - _RESOLUTION, _RESOLUTION / rate, graph.dt)
     w = h.through("sqrt") * graph.x1
     step = a * h + b * w + b * b1 * (w**2 - h) / 2
