@@ -43,7 +43,6 @@ def squared_bessel_paths(
 
 class Walk:
     active: int
-    failure: tuple[int, int, float] | None
     def __init__(
         self,
         kernel: Kernel,

@@ -39,7 +39,10 @@ def squared_bessel_paths(double[:, :] paths, const double[:] growth, const doubl
 
 
 cdef class Walk:
-    """Sub-stepped paths in progress. Each takes its own number of sub-steps between observations."""
+    """Sub-stepped paths in progress. Each takes its own number of sub-steps between observations.
+
+    A path that is absorbed stays on the end of the domain. One that explodes or stalls is not finite from there on.
+    """
 
     cdef Runner runner
     cdef Memory inputs
@@ -51,7 +54,6 @@ cdef class Walk:
     cdef long step[AMLE_BLOCK]
     cdef long substeps[AMLE_BLOCK]
     cdef readonly long active
-    cdef readonly object failure  # (path, step, last state) of a path that left the domain or stalled
 
     def __init__(self, Kernel kernel, const double[::1] theta, paths, steps, lower, upper, most_substeps):
         assert len(paths) <= AMLE_BLOCK
@@ -71,7 +73,7 @@ cdef class Walk:
         cdef double *left = state + 2 * PADDED
         cdef double *result = self.runner.rows.data
         cdef amle_block block = amle_block(state, draw, left, 0, True, 0, NULL, NULL)
-        cdef long lane, kept, used = 0
+        cdef long lane, step, kept, used = 0
         with nogil:
             while self.active and used + self.active <= normals.shape[0]:
                 block.n = self.active
@@ -83,10 +85,12 @@ cdef class Walk:
                 self.runner.run(&block, True)
                 kept = 0
                 for lane in range(block.n):
-                    if not self.lower < result[lane] < self.upper or self.substeps[lane] > self.most_substeps:
-                        with gil:
-                            self.failure, self.active = (self.path[lane], self.step[lane], state[lane]), 0
-                            return
+                    if self.substeps[lane] > self.most_substeps:
+                        result[lane] = NAN
+                    if not self.lower < result[lane] < self.upper:
+                        for step in range(self.step[lane], self.steps.shape[0]):
+                            self.paths[self.path[lane], step + 1] = result[lane]
+                        continue
                     self.path[kept], self.step[kept] = self.path[lane], self.step[lane]
                     self.substeps[kept] = self.substeps[lane] + 1
                     state[kept], left[kept] = result[lane], result[AMLE_BLOCK + lane]

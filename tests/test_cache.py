@@ -48,8 +48,7 @@ def test_a_slow_compile_says_so_and_a_kill_leaves_no_entry(tmp_path):
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").touch()  # unlike permissions, this stops root too
     assert_right(
-        run_python(DENSITY, AMLE_CACHE_DIR=str(tmp_path / "file" / "cache"), PYTHONWARNINGS="error"),
-        compiled=True,
+        run_python(DENSITY, AMLE_CACHE_DIR=str(tmp_path / "file" / "cache"), PYTHONWARNINGS="error"), compiled=True
     )
 
 

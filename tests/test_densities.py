@@ -114,10 +114,7 @@ def test_pseudo_likelihoods_are_the_usual_gaussians():
     growth = np.expm1(mu1 * dt)
     moments = {
         "euler": (x0 + mu * dt, sigma**2 * dt),
-        "kessler": (
-            kessler_mean,
-            x0**2 + (2 * mu * x0 + sigma**2) * dt + second * dt**2 / 2 - kessler_mean**2,
-        ),
+        "kessler": (kessler_mean, x0**2 + (2 * mu * x0 + sigma**2) * dt + second * dt**2 / 2 - kessler_mean**2),
         "shoji_ozaki": (
             x0 + mu / mu1 * growth + sigma**2 * mu2 / 2 / mu1**2 * (growth - mu1 * dt),
             sigma**2 * np.expm1(2 * mu1 * dt) / (2 * mu1),

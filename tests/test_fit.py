@@ -36,11 +36,7 @@ def test_known_answers_on_real_series():
     for model, data, dt, params, llf in answers:
         result = amle.fit(model, data, dt, method="exact")
         assert result.params.tolist() == pytest.approx(params, rel=1e-4)
-        assert (result.llf, result.approximation_error, result.order) == (
-            pytest.approx(llf, abs=1e-3),
-            0,
-            None,
-        )
+        assert (result.llf, result.approximation_error, result.order) == (pytest.approx(llf, abs=1e-3), 0, None)
     with pytest.warns(amle.ApproximationWarning, match="euler"):
         euler = amle.fit("ckls", real_series("Irates.csv", "r1")["1964-07":"1989-04"], method="euler")
     kappa, alpha, sigma, rho = euler.params
@@ -64,10 +60,7 @@ def test_the_units_of_value_and_time_change_nothing(path, model, scale, time):
     factors = [1 / time, scale, scale ** (1 - rho) / np.sqrt(time), 1][: len(base.params)]
     assert other.params.tolist() == pytest.approx((base.params * factors).tolist(), rel=1e-7)
     assert other.llf == pytest.approx(base.llf - base.nobs * np.log(scale), rel=1e-10)
-    assert (other.order, other.approximation_error) == (
-        base.order,
-        pytest.approx(base.approximation_error, rel=0.1),
-    )
+    assert (other.order, other.approximation_error) == (base.order, pytest.approx(base.approximation_error, rel=0.1))
 
 
 def test_a_level_far_from_zero_changes_nothing():

@@ -176,3 +176,24 @@ def test_a_users_text_stays_text(path):
     figure.canvas.draw()  # would raise on the bad TeX
     assert [axes.get_title()[:5] for axes in figure.axes] == ["Serie", "Resid", "Drift", "Diffu"]
     pyplot.close(figure)
+
+
+def test_forecast_means_are_exact_at_any_horizon():
+    rates = amle.load_example()[:"2007"]
+    gbm, three_halves = (amle.fit(model, rates) for model in ("gbm", "three_halves"))
+    assert gbm.forecast(1, dt=400).loc[1, "mean"] == pytest.approx(rates.iloc[-1] * np.exp(400 * gbm.params["mu"]))
+    kappa, alpha, sigma = three_halves.params
+    for dt in (1e-4, 5):
+        inverse = cir_law(kappa * alpha, (kappa + sigma**2) / (kappa * alpha), sigma, 1 / rates.iloc[-1], dt)
+        expected = inverse.expect(lambda x: 1 / x, lb=inverse.ppf(1e-12), ub=inverse.isf(1e-12))
+        assert three_halves.forecast(1, dt=dt).loc[1, "mean"] == pytest.approx(expected, rel=1e-6)
+
+
+def test_absorbed_paths_stay_in_a_forecast_and_are_counted_in_a_bootstrap():
+    result = amle.fit("cev", amle.load_example())
+    forecast = result.forecast(8)
+    assert forecast.loc[8, "2.5%"] == 0
+    assert forecast.loc[8, "mean"] == pytest.approx(0.12 * np.exp(2 * result.params["mu"]), rel=0.06)
+    with pytest.warns(amle.ConvergenceWarning, match="left out"):
+        boot = result.bootstrap(20, seed=1)
+    assert 0 < boot.replications["message"].str.contains("absorbed at 0").sum() <= boot.failed

@@ -7,11 +7,7 @@ from amle import Model, ModelError, fisher_information
 
 
 def first_order_cir(k, a, s, dt):
-    slope = [
-        [a, k, -2 * k * a / s],
-        [k, 2 * k**3 / s**2, -2 * k**2 / s],
-        [-2 * k * a / s, -2 * k**2 / s, 1.5 * k],
-    ]
+    slope = [[a, k, -2 * k * a / s], [k, 2 * k**3 / s**2, -2 * k**2 / s], [-2 * k * a / s, -2 * k**2 / s, 1.5 * k]]
     return np.diag([0, 0, 2 / s**2]) + dt / (2 * k * a - s**2) * np.array(slope)
 
 

@@ -68,17 +68,9 @@ def test_a_cluster_with_empty_caches_and_dying_workers_gives_the_same_results(tm
     model = amle.Model("k*(a - x)*1.5", "s*sqrt(x)", domain=(0, None))
     long = amle.simulate("cir", CIR, 400_000, DT, seed=1)
     paths = amle.simulate("cir", CIR, 500, 1 / 52, paths=3000, seed=2)
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "local_directory": str(tmp_path),
-        "silence_logs": 50,
-    }
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path), "silence_logs": 50}
     cache = {"AMLE_CACHE_DIR": str(tmp_path / "cache")}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, env=cache, **options) as cluster,
-        Client(cluster) as client,
-    ):
+    with LocalCluster(n_workers=2, threads_per_worker=1, env=cache, **options) as cluster, Client(cluster) as client:
         with ThreadPoolExecutor(1) as caller:
             running = caller.submit(amle.fit_many, model, paths, 1 / 52, executor=client)
             while not running.done() and not any((tmp_path / "cache").glob("*.so")):

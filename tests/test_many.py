@@ -55,10 +55,7 @@ def test_lists_dicts_and_frames(path):
     long = amle.simulate("cir", CIR, 40_000, 1 / 12, seed=0)
     series = {"short": path[:100], "tiny": [1, 2], "text": ["a"], "long": long, "whole": list(path)}
     table = amle.fit_many("cir", series, 1 / 12)
-    assert (list(table.index), table["converged"].tolist()) == (
-        list(series),
-        [True, False, False, True, True],
-    )
+    assert (list(table.index), table["converged"].tolist()) == (list(series), [True, False, False, True, True])
     for name in ("short", "long", "whole"):
         assert_row_is_the_fit(table.loc[name], "cir", series[name], 1 / 12)
     assert amle.fit_many("cir", list(series.values()), 1 / 12)["llf"].equals(table["llf"].reset_index(drop=True))

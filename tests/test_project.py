@@ -12,7 +12,18 @@ import amle
 from amle._cli.main import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["_modelling", "_symbolic", "_kernels", "_data", "_estimation", "_simulation", "_inference", "_fitting", "_files", "_cli"]
+LAYERS = [
+    "_modelling",
+    "_symbolic",
+    "_kernels",
+    "_data",
+    "_estimation",
+    "_simulation",
+    "_inference",
+    "_fitting",
+    "_files",
+    "_cli",
+]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -43,9 +54,13 @@ def test_public_names_are_documented():
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
-    forbidden = {f"amle.{later}" for later in LAYERS[LAYERS.index(layer) + 1 :]} | ({"sympy"} if layer != "_symbolic" else set())
+    forbidden = {f"amle.{later}" for later in LAYERS[LAYERS.index(layer) + 1 :]} | (
+        {"sympy"} if layer != "_symbolic" else set()
+    )
     for source in (ROOT / "amle" / layer).glob("*.py"):
         for node in ast.walk(ast.parse(source.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 modules = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
-                assert not forbidden & {".".join(module.split(".")[:depth]) for module in modules for depth in (1, 2)}, source
+                assert not forbidden & {
+                    ".".join(module.split(".")[:depth]) for module in modules for depth in (1, 2)
+                }, source

@@ -106,9 +106,7 @@ def test_every_instruction_set_agrees_at_lengths_around_the_block_and_vector_wid
             assert_close(score, scores[:n].sum(axis=0), 1e-7)
             assert_close(likelihood.score_obs(theta), scores[:n], 1e-8)
             assert_close(
-                amle.logpdf(model, theta, x[:n].copy(), x[1 : n + 1].copy(), own, method=method),
-                values[:n],
-                1e-9,
+                amle.logpdf(model, theta, x[:n].copy(), x[1 : n + 1].copy(), own, method=method), values[:n], 1e-9
             )
 
 

@@ -459,14 +459,7 @@ SHEET_ROWS = [["Date", "Rate"], *zip(map(datetime.date.fromisoformat, DATES), VA
 
 
 def test_workbook_with_notes_titles_and_numbers_stored_as_text(read):
-    rows = [
-        ["Rates"],
-        [],
-        *SHEET_ROWS[:3],
-        ["2024-02-01", "1.234,5"],
-        ["2024-02-02", "#N/A"],
-        ["Source: bank"],
-    ]
+    rows = [["Rates"], [], *SHEET_ROWS[:3], ["2024-02-01", "1.234,5"], ["2024-02-02", "#N/A"], ["Source: bank"]]
     series = read(workbook(Notes=[["Daily rates"]], Data=rows))
     assert_dated(series)
     assert (series.name, series.attrs["missing"]) == ("Rate", 1)
@@ -543,10 +536,6 @@ def test_damaged_binary_files_and_absent_extras(read, monkeypatch, content, modu
 )
 def test_real_exports(name, column, count, first, last, total):
     series = read_series(REAL_DATA / f"{name}.csv", column)
-    assert (len(series), series.index[0], series.index[-1]) == (
-        count,
-        pd.Timestamp(first),
-        pd.Timestamp(last),
-    )
+    assert (len(series), series.index[0], series.index[-1]) == (count, pd.Timestamp(first), pd.Timestamp(last))
     assert series.sum() == pytest.approx(total, abs=1e-4)
     assert date_spacing(series.index).years == (1 / 12 if name in ("FEDFUNDS", "Irates") else 1 / 252)

@@ -75,10 +75,7 @@ def test_an_estimate_walled_in_by_one_transition_is_not_reliable():
 
 def test_where_every_order_fails_the_values_are_the_exact_estimate():
     x = amle.simulate("cir", [0.5, 0.06, 0.35], 1000, 0.6, seed=1)
-    with (
-        pytest.warns(ApproximationWarning),
-        pytest.warns(amle.ConvergenceWarning, match="from the exact density"),
-    ):
+    with pytest.warns(ApproximationWarning), pytest.warns(amle.ConvergenceWarning, match="from the exact density"):
         result = amle.fit("cir", x, 0.6)
     assert (result.converged, result.reliable) == (False, False)
     assert distance(result, amle.fit("cir", x, 0.6, method="exact")) < 1e-6
@@ -91,3 +88,9 @@ def test_a_cut_of_the_study_meets_its_targets():
     assert wrong <= 0.01
     assert accepted >= 0.95
     assert not fits.reliable.all()
+
+
+def test_fixed_values_at_which_the_expansion_fails_are_not_reliable(path):
+    with pytest.warns(ApproximationWarning):
+        result = amle.fit("cir", path, 1 / 12, fixed=CIR | {"kappa": 20}, order=2)
+    assert abs(result.llf - amle.Likelihood("cir", path, 1 / 12, method="exact").loglike(result.params)) > 10

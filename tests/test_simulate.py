@@ -34,8 +34,7 @@ def test_the_other_exact_laws():
 
 
 @pytest.mark.parametrize(
-    ("sigma", "dt", "paths"),
-    [(0.18, 1 / 252, 10**5), (0.18, 1, 10**5), (0.35, 0.25, 50_000), (0.5, 0.25, 5000)],
+    ("sigma", "dt", "paths"), [(0.18, 1 / 252, 10**5), (0.18, 1, 10**5), (0.35, 0.25, 50_000), (0.5, 0.25, 20_000)]
 )
 def test_the_scheme_has_no_visible_bias_even_where_it_reaches_the_boundary(sigma, dt, paths):
     ends = simulate("ckls", CKLS | {"sigma": sigma}, 1, dt, x0=0.04, paths=paths, seed=1)[:, 1]
@@ -51,6 +50,7 @@ def test_the_scheme_has_no_visible_bias_even_where_it_reaches_the_boundary(sigma
         ("cir", [1, 2, 1], stats.gamma(4, scale=0.5)),
         ("igbm", [1, 2, 1], stats.invgamma(3, scale=4)),
         ("jacobi", [1.5, 0.4, 0.5], stats.beta(4.8, 7.2)),
+        ("jacobi", [1, 0.5, 1.5], stats.beta(4 / 9, 4 / 9)),
         ("pearson", [1, 0, 0.25, 0, 1], stats.t(5, scale=np.sqrt(0.8))),
     ],
 )
@@ -91,12 +91,7 @@ def test_numpy_takes_the_same_path_as_the_compiled_scheme(monkeypatch):
         (("gbm", [9, 0.2], 500, 1), {"x0": 1}, ModelError, "overflows"),
         (("cev", [-1, 2, 0.7], 50, 1), {"x0": 0.1, "seed": 0}, ModelError, "absorbed"),
         (("double_well", [1, -5, 1], 50, 1), {"x0": 2, "seed": 0}, ModelError, "explodes"),
-        (
-            (Model("k*(a - x)", "s", domain=(0, None)), [1, 0.1, 5], 50, 1),
-            {"x0": 1, "seed": 0},
-            ModelError,
-            "leaves",
-        ),
+        ((Model("k*(a - x)", "s", domain=(0, None)), [1, 0.1, 5], 50, 1), {"x0": 1, "seed": 0}, ModelError, "leaves"),
         (("cir", CIR | {"sigma": -1}, 5, 1), {"x0": 1}, ModelError, "not positive"),
         (("cir", CIR, 5, 1), {"x0": -1}, DataError, "outside the domain"),
         (("cir", CIR, 2.5, 1), {}, DataError, "n must be"),

@@ -128,15 +128,7 @@ def test_other_dates_count_elapsed_days(gaps):
 
 @pytest.mark.parametrize(
     ("freq", "years"),
-    [
-        ("Y", 1),
-        ("Q-MAR", 1 / 4),
-        ("M", 1 / 12),
-        ("2M", 1 / 6),
-        ("W", 1 / 52),
-        ("D", DAY),
-        ("min", DAY / 1440),
-    ],
+    [("Y", 1), ("Q-MAR", 1 / 4), ("M", 1 / 12), ("2M", 1 / 6), ("W", 1 / 52), ("D", DAY), ("min", DAY / 1440)],
 )
 def test_periods(freq, years):
     spacing = date_spacing(pd.period_range("2001-01-01", periods=20, freq=freq).delete(2))

@@ -48,3 +48,16 @@ def test_the_automatic_start_leads_to_the_maximum_near_the_truth(model):
     assert result.converged
     assert 0 <= gain < 13  # half a χ² with at most 8 degrees of freedom
     assert (np.abs(result.params - truth) < 4 * result.bse).all()
+
+
+@pytest.mark.parametrize("scale", [0.01, 1, 100])
+def test_a_diffusion_of_several_terms_is_found_in_any_unit(scale):
+    result = amle.fit("pearson", amle.load_example() * scale, order=2)
+    assert result.params["kappa"] == pytest.approx(0.01715, abs=1e-5)
+
+
+def test_a_product_of_parameters_may_have_to_be_negative():
+    rates = amle.load_example()
+    with pytest.warns(amle.ConvergenceWarning, match="Not identified: a, b"):
+        result = amle.fit(Model("a*b*x", "s"), rates)
+    assert result.llf == pytest.approx(amle.fit("vasicek", rates, fixed={"alpha": 0}).llf, abs=1e-6)

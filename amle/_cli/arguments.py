@@ -82,12 +82,7 @@ def _add_model(parser: argparse.ArgumentParser, several: bool) -> None:
     group = parser.add_argument_group("model")
     if several:
         group.add_argument(
-            "--model",
-            "--models",
-            nargs="+",
-            action="extend",
-            metavar="NAME",
-            help="(default: vasicek cir ckls)",
+            "--model", "--models", nargs="+", action="extend", metavar="NAME", help="(default: vasicek cir ckls)"
         )
     else:
         group.add_argument("--model", metavar="NAME", help="a name from 'amle models'")
@@ -163,8 +158,4 @@ def _assignments(text: str) -> list[tuple[str, float]]:
     return [(name.strip(), _number(value)) for name, _, value in pairs]
 
 
-_ASSIGNMENTS: dict[str, Any] = {
-    "type": _assignments,
-    "default": [],
-    "metavar": "NAME=VALUE",
-}
+_ASSIGNMENTS: dict[str, Any] = {"type": _assignments, "default": [], "metavar": "NAME=VALUE"}

@@ -29,7 +29,8 @@ class Coordinates:
     def of(cls, options: Options, logarithmic: Flags) -> "Coordinates":
         model, free = options.model, options.free
         pair, places = roles(model._equation).pair, None
-        if pair and not set(pair) & set(options.fixed) and model.params[pair[1]] not in model.bounds:
+        is_free = pair and not set(pair) & set(options.fixed) and not logarithmic[list(pair)].any()
+        if pair and is_free and model.params[pair[1]] not in model.bounds:
             places = (free.tolist().index(pair[0]), free.tolist().index(pair[1]))
         return cls(free, options.lower[free], options.upper[free], logarithmic[free], places, bool(model.bounds))
 

@@ -11,14 +11,7 @@ from amle._arrays import Floats, Integers
 from amle._errors import ModelError
 from amle._kernels.structure import structure
 from amle._modelling.equation import Equation
-from amle._modelling.request import (
-    EXPANSIONS,
-    MAX_CLOSED_FORM_ORDER,
-    MAX_GENERAL_ORDER,
-    METHODS,
-    Output,
-    Request,
-)
+from amle._modelling.request import EXPANSIONS, MAX_CLOSED_FORM_ORDER, MAX_GENERAL_ORDER, METHODS, Output, Request
 
 ONLY_SERIES = np.zeros(1, dtype=np.int64)
 

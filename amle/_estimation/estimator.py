@@ -6,7 +6,7 @@ import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
 from amle._estimation import matrices
-from amle._estimation.density import Density
+from amle._estimation.density import Density, Sums
 from amle._estimation.judge import TARGET_ERROR, Trial, judge_of
 from amle._estimation.local_fit import has_strayed, local_fit
 from amle._estimation.newton import Status
@@ -118,7 +118,8 @@ def _at_order(
     error = np.full(len(series), 0 if density.method == "exact" else np.inf, dtype=float)
     if density.method != "exact" and len(found := np.flatnonzero(top.status < Status.RAN_AWAY)):
         theta, pinned = top.theta[found], on_bounds(top.theta[found], options)
-        trial = Trial(batch.data, series[found], density, options, theta, final.score[found], pinned, entangled[found])
+        own = Sums._make(column[found] for column in final)
+        trial = Trial(batch.data, series[found], density, options, theta, own, pinned, entangled[found])
         error[found] = trial.approximation_error(top.hessian[found], start.information[series[found]])
     order = np.full(len(series), density.order)
     return Estimates(top.theta, final.value, information, outer, order, top.status, error, entangled, final.unresolved)

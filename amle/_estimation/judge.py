@@ -10,7 +10,7 @@ import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
 from amle._estimation import matrices
-from amle._estimation.density import Density, Transitions
+from amle._estimation.density import Density, Sums, Transitions
 from amle._estimation.problem import FIRST_AUTOMATIC_ORDER, Options
 from amle._modelling.request import ORDERS_TO_JUDGE, Output
 
@@ -34,14 +34,14 @@ class Trial:
     density: Density
     options: Options
     theta: Floats
-    score: Floats
+    own: Sums
     pinned: Flags
     entangled: Flags
 
     def approximation_error(self, hessian: Floats, euler_information: Floats) -> Floats:
         """The longest component of the step, in standard errors."""
         everyone = np.arange(len(self.series))
-        pull, _ = self._pull(ORDERS_TO_JUDGE, "gradient", everyone)
+        pull, judged = self._pull(ORDERS_TO_JUDGE, "gradient", everyone)
         information = -hessian
         last = self._step(information, pull, everyone)
 
@@ -49,7 +49,7 @@ class Trial:
         # shrink the step to nothing, so there the judge must bring its own Hessian.
         rough = matrices.largest(self._step(euler_information, pull, everyone))
         if len(walled := np.flatnonzero(rough > np.maximum(_SUSPECT_RATIO * matrices.largest(last), TARGET_ERROR))):
-            information[walled] = -self._pull(ORDERS_TO_JUDGE, "curvature", walled)[1]
+            information[walled] = -self._pull(ORDERS_TO_JUDGE, "curvature", walled)[1].matrix
             last[walled] = self._step(information[walled], pull[walled], walled)
 
         error = matrices.largest(last)
@@ -59,14 +59,18 @@ class Trial:
                 information[doubtful], self._pull(ORDERS_TO_JUDGE - 1, "gradient", doubtful)[0], doubtful
             )
             error[doubtful] = np.maximum(error[doubtful], matrices.largest(before - last[doubtful]))
+        if self.options.fixed and self.density.order:
+            # Fixed values can lie where the expansion fails, with no free parameter to show it. An error of ε in
+            # each log density moves an estimate by roughly ε·√(n/2) standard errors.
+            error = np.maximum(error, np.abs(judged.value - self.own.value) / np.sqrt(2 * self.data.sizes[self.series]))
         return np.where(np.isnan(error), np.inf, error)
 
-    def _pull(self, ahead: int, output: Output, rows: Integers) -> tuple[Floats, Floats]:
-        """A judge's score less the fit's own, and its Hessian if that is among the output."""
+    def _pull(self, ahead: int, output: Output, rows: Integers) -> tuple[Floats, Sums]:
+        """A judge's score less the fit's own, and all its sums."""
         judge = judge_of(self.density, ahead)
         sums = judge.sums(output, self.data, self.theta[rows], self.series[rows], self.options.threads)
-        pull = np.where(np.isfinite(sums.value)[:, None], sums.score - self.score[rows], np.nan)
-        return pull[:, self.options.free], sums.matrix
+        pull = np.where(np.isfinite(sums.value)[:, None], sums.score - self.own.score[rows], np.nan)
+        return pull[:, self.options.free], sums
 
     def _step(self, information: Floats, pull: Floats, rows: Integers) -> Floats:
         pinned, entangled = self.pinned[rows], self.entangled[rows]

@@ -50,7 +50,7 @@ def _climb(batch: Batch, series: Integers, density: Density, theta: Floats, star
         return has_strayed(batch, series[rows], point, start, options)
 
     sizes = batch.data.sizes[series]
-    coordinates = Coordinates.of(options, options.among_free({roles(density.equation).scale}))
+    coordinates = Coordinates.of(options, options.among_free(roles(density.equation).amplitudes))
     newton = Newton(objective, coordinates, _ITERATIONS, strayed=strayed if density.method in EXPANSIONS else None)
     # One more Newton step follows, unchecked. The Hessian from before it is then right to about 1e-6.
     return newton.maximise(theta, start.information[series], sizes, np.clip(1e-9 * sizes, 1e-6, 1e-2))

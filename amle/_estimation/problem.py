@@ -64,7 +64,10 @@ def check_options(
     fixed: Any = None,
     cov_type: str = "sandwich",
     threads: int | None = None,
+    **unknown: Any,
 ) -> Options:
+    if unknown:
+        raise TypeError(f"Unknown option {', '.join(unknown)}. Use order, method, start, fixed, cov_type or threads.")
     model = resolve(model)
     automatic = isinstance(order, str) and order == "auto"
     density = choose_density(model._equation, method, FIRST_AUTOMATIC_ORDER if automatic else order)

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amle._arrays import Floats, Integers
+from amle._arrays import Flags, Floats, Integers
 from amle._estimation import guesses, matrices
 from amle._estimation.coordinates import Coordinates
 from amle._estimation.density import Transitions, symmetric
-from amle._estimation.newton import Newton
+from amle._estimation.newton import Newton, Status
 from amle._estimation.problem import Batch, Options
 from amle._modelling.formula import parameters
 from amle._modelling.request import Request
@@ -16,9 +16,10 @@ from amle._modelling.roles import roles
 
 # A long series starts from a 16th of its transitions, which puts the start 4 standard errors from its goal.
 _THINNING, _LEAST_THINNED = 16, 16384
-_GUESSES, _FINALISTS, _SEARCH_SIZE = 96, 4, 4096
+_GUESSES, _FINALISTS, _SEARCH_SIZE = 96, 6, 4096
 _LEAST_SQUARES_STEPS, _ITERATIONS = 5, 50
 _CLOSE_ENOUGH = 0.1  # standard errors
+_CREDIBLE_SHORTFALL = 10  # in log-likelihood
 
 
 class Start(NamedTuple):
@@ -40,13 +41,16 @@ def euler_sums(data: Transitions, theta: Floats, series: Integers, options: Opti
     size = theta.shape[1]
     sums = data.sums(Request(options.model._equation, "scoring"), theta, series, options.threads)
     both = size + size * (size + 1) // 2
-    drift, diffusion, slope = (
-        sums[:, 2 : 2 + both],
-        sums[:, 2 + both : 2 + 2 * both],
-        sums[:, 2 + 2 * both : -1],
-    )
+    drift, diffusion, slope = (sums[:, 2 : 2 + both], sums[:, 2 + both : 2 + 2 * both], sums[:, 2 + 2 * both : -1])
     halves = [part for half in (drift, diffusion) for part in (half[:, :size], symmetric(half[:, size:], size))]
     return _EulerSums(sums[:, 0], sums[:, 1], halves[0], halves[1], halves[2], halves[3], slope)
+
+
+class _Candidates(NamedTuple):
+    theta: Floats
+    value: Floats  # NaN where the model is not valid on the data
+    information: Floats
+    settled: Flags
 
 
 def find_starts(batch: Batch, options: Options) -> Start:
@@ -55,67 +59,85 @@ def find_starts(batch: Batch, options: Options) -> Start:
     thinned = data if sizes.max() <= _LEAST_THINNED else data.thinned(np.maximum(sizes // _THINNING, _LEAST_THINNED))
     searched = guesses.needs_a_search(options)
     if searched:
-        theta, value, information = _best_of_many(batch, thinned, series, options)
+        theta, value, information, _ = _best_of_many(batch, thinned, series, options)
     else:
-        theta, value, information = _refine(thinned, guesses.plain(batch, series, options), series, options)
+        theta, value, information, _ = _refine(thinned, guesses.plain(batch, series, options), series, options)
         if len(failed := np.flatnonzero(~np.isfinite(value))):
-            theta[failed], value[failed], information[failed] = _best_of_many(batch, thinned, failed, options)
+            theta[failed], value[failed], information[failed], _ = _best_of_many(batch, thinned, failed, options)
     if thinned is not data:
         information = information * (sizes / thinned.sizes)[:, None, None]
         # A sample of a short time span says little of a nonlinear drift, however many transitions it has.
         if searched and len(redone := np.flatnonzero((thinned.sizes < sizes) & np.isfinite(value))):
-            theta[redone], value[redone], information[redone] = _refine(data, theta[redone], redone, options)
+            theta[redone], value[redone], information[redone], _ = _score(data, theta[redone], redone, options)
     theta[~np.isfinite(value)] = np.nan
     return Start(theta, information)
 
 
-def _best_of_many(batch: Batch, data: Transitions, series: Integers, options: Options) -> tuple[Floats, Floats, Floats]:
+def _best_of_many(batch: Batch, data: Transitions, series: Integers, options: Options) -> _Candidates:
     """Refine many guesses on a sample, and the best few on all of ``data``."""
-    theta, count = guesses.scattered(batch, series, options, _GUESSES), _GUESSES
-    for stage, kept in ((data.thinned(np.minimum(data.sizes, _SEARCH_SIZE)), _FINALISTS), (data, 1)):
-        theta, value, information = _refine(stage, theta, np.repeat(series, count), options)
-        value = np.where(np.isfinite(value), value, -np.inf)
-        table = value.reshape(-1, count)
-        # Mirror images, such as a·sin(b·x) and -a·sin(-b·x), tie but for rounding.
-        shortfall = np.floor(np.nan_to_num(table.max(axis=1, keepdims=True) - table) / _CLOSE_ENOUGH)
-        best = np.argsort(shortfall, axis=1, kind="stable")[:, :kept] + count * np.arange(len(series))[:, None]
-        theta, value, information, count = (
-            theta[best.ravel()],
-            value[best.ravel()],
-            information[best.ravel()],
-            kept,
-        )
-    return theta, value, information
+    sample, owners = data.thinned(np.minimum(data.sizes, _SEARCH_SIZE)), np.repeat(series, _GUESSES)
+    theta = _balanced(sample, guesses.scattered(batch, series, options, _GUESSES), owners, options)
+    finalists = _best(_refine(sample, theta, owners, options, keeps_signs=True), _GUESSES, _FINALISTS)
+    return _best(_score(data, finalists.theta, np.repeat(series, _FINALISTS), options), _FINALISTS, 1)
 
 
-def _refine(data: Transitions, theta: Floats, series: Integers, options: Options) -> tuple[Floats, Floats, Floats]:
+def _best(candidates: _Candidates, count: int, kept: int) -> _Candidates:
+    """Of each ``count`` in a row. A maximum beats a higher point that is still climbing: the likelihood is
+    unbounded where a zero of the diffusion meets an observation."""
+    values = np.where(np.isfinite(candidates.value), candidates.value, -np.inf).reshape(-1, count)
+    # Mirror images, such as a·sin(b·x) and -a·sin(-b·x), tie but for rounding.
+    shortfall = np.floor(np.nan_to_num(values.max(axis=1, keepdims=True) - values) / _CLOSE_ENOUGH)
+    doubtful = ~(candidates.settled.reshape(-1, count) & (shortfall * _CLOSE_ENOUGH < _CREDIBLE_SHORTFALL))
+    best = np.lexsort((shortfall, doubtful))[:, :kept] + count * np.arange(len(values))[:, None]
+    return _Candidates._make(column[best.ravel()] for column in candidates)
+
+
+def _balanced(data: Transitions, theta: Floats, series: Integers, options: Options) -> Floats:
+    """Give the terms of a diffusion such as √(a + b·x + c·x²) like shares in it, whatever the unit of x."""
+    role = roles(options.model._equation)
+    terms = options.among_free(role.coefficients - set(options.start))
+    for _ in range(_LEAST_SQUARES_STEPS if terms.sum() > 1 else 0):
+        information = matrices.diagonal(euler_sums(data, theta, series, options).diffusion_information)
+        shares = np.sqrt(information[:, terms]) * np.abs(theta[:, terms])
+        factors = shares.max(axis=1, keepdims=True) / shares
+        factors[theta[:, terms] < 0] /= 2  # lest a negative term cancel the others
+        theta[:, terms] *= np.where(np.isfinite(factors), factors, 1)
+    return guesses.admissible(theta, options)
+
+
+def _refine(
+    data: Transitions, theta: Floats, series: Integers, options: Options, keeps_signs: bool = False
+) -> _Candidates:
     """Least squares for the drift and the level of the diffusion; then Fisher scoring if anything else is free."""
-    equation, sizes = options.model._equation, data.sizes[series]
+    equation = options.model._equation
     role = roles(equation)
     for _ in range(_LEAST_SQUARES_STEPS):
         sums = euler_sums(data, theta, series, options)
-        stepped, change = _least_squares_step(theta, sums, sizes, options)
+        stepped, change = _least_squares_step(theta, sums, data.sizes[series], options)
         theta = guesses.admissible(stepped, options)
         if not (change > _CLOSE_ENOUGH).any():
             break
-    shared = frozenset(parameters(equation.diffusion))
-    solved = options.among_free((role.linear - shared) | {role.scale})
-    if solved[options.free].all() and not options.model.bounds:
-        return (
-            theta,
-            np.where(matrices.finite(theta), sums.value, np.nan),
-            sums.drift_information + sums.diffusion_information,
-        )
+    solved = options.among_free((role.linear - set(parameters(equation.diffusion))) | {role.scale})
+    if options.model.bounds or not solved[options.free].all():
+        return _score(data, theta, series, options, keeps_signs)
+    value = np.where(matrices.finite(theta), sums.value, np.nan)
+    return _Candidates(theta, value, sums.drift_information + sums.diffusion_information, np.isfinite(value))
+
+
+def _score(
+    data: Transitions, theta: Floats, series: Integers, options: Options, keeps_signs: bool = False
+) -> _Candidates:
+    """With ``keeps_signs``, all coefficients of the diffusion move by factors, which crosses orders of magnitude."""
 
     def objective(theta: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
         at = euler_sums(data, theta, series[rows], options)
         return at.value, at.drift_score + at.diffusion_score, -at.drift_information - at.diffusion_information
 
-    newton = Newton(
-        objective, Coordinates.of(options, options.among_free(role.coefficients)), _ITERATIONS, scoring=True
-    )
-    best = newton.maximise(theta, None, sizes, np.full(len(theta), _CLOSE_ENOUGH))
-    return best.theta, np.where(matrices.finite(best.hessian), best.value, np.nan), -best.hessian
+    role = roles(options.model._equation)
+    logarithmic = options.among_free(role.coefficients | role.factors if keeps_signs else role.amplitudes)
+    newton = Newton(objective, Coordinates.of(options, logarithmic), _ITERATIONS, scoring=True)
+    theta, value, hessian, status = newton.maximise(theta, None, data.sizes[series], np.full(len(theta), _CLOSE_ENOUGH))
+    return _Candidates(theta, np.where(matrices.finite(hessian), value, np.nan), -hessian, status == Status.CONVERGED)
 
 
 def _least_squares_step(theta: Floats, sums: _EulerSums, sizes: Integers, options: Options) -> tuple[Floats, Floats]:

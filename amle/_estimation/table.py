@@ -90,11 +90,7 @@ def fit_columns(batch: Batch, options: Options) -> Columns:
     columns |= dict(zip(names, estimates.theta.T, strict=True))
     columns |= {f"{names[p]}_se": error for p, error in zip(options.free, errors.T, strict=True)}
     columns |= {"llf": estimates.llf, "nobs": batch.data.sizes, "order": estimates.order}
-    columns |= {
-        "converged": verdict.converged,
-        "reliable": verdict.reliable,
-        "approximation_error": estimates.error,
-    }
+    columns |= {"converged": verdict.converged, "reliable": verdict.reliable, "approximation_error": estimates.error}
     started = matrices.finite(estimates.theta)
     for row in np.flatnonzero(~verdict.reliable).tolist():
         columns["message"][row] = " ".join(reason.text for reason in verdict.reasons(row)) if started[row] else NO_START

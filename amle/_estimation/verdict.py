@@ -16,7 +16,7 @@ from amle._estimation.newton import Status
 from amle._estimation.problem import Batch, Options
 from amle._kernels.structure import structure
 from amle._modelling.evaluation import evaluate
-from amle._modelling.formula import parameters
+from amle._modelling.formula import has_state, parameters
 from amle._modelling.roles import roles
 
 RELIABLE_ERROR = 0.1
@@ -24,7 +24,7 @@ _BLAMED = 3
 
 NO_START = (
     "No parameter values were found at which the diffusion is positive and the drift finite on all the data. "
-    "Check the model's domain, or give start=."
+    "Check the model's domain and any fixed values, or give start=."
 )
 
 
@@ -46,7 +46,7 @@ class Verdict:
         """With ``sample``, they name the transitions to blame."""
         estimates, model = self.estimates, self.options.model
         names, status = np.array(model.params, dtype=object)[self.options.free], estimates.status[row]
-        texts = []
+        whole, texts = ("sum", model._equation.drift, model._equation.diffusion), []
         if status != Status.CONVERGED:
             texts.append(f"The fit did not converge: {_FAILURES[status]}")
         if status >= Status.RAN_AWAY:
@@ -62,6 +62,7 @@ class Verdict:
             texts.append(
                 f"Not identified: {', '.join(names[estimates.entangled[row]])}. The data cannot separate these "
                 "parameters, and other values fit as well. Hold one with fixed=, or rewrite the model with fewer."
+                + ("" if has_state(whole) else " Neither formula contains the state, which is written x.")
             )
         texts += [
             f"The estimate of {name} is on its bound {model.bounds[name]}, so its standard error does not hold. "
@@ -97,7 +98,8 @@ class Verdict:
 
 _FAILURES = {
     Status.STALLED: "the likelihood has no maximum within reach, so some parameter may be heading for zero or "
-    "infinity. Try other start values, hold a parameter with fixed=, or use a simpler model.",
+    "infinity, or a zero of the diffusion for an observation. "
+    "Try other start values, hold a parameter with fixed=, or use a simpler model.",
     Status.RAN_AWAY: "the approximate likelihood has no maximum near a consistent start, and grows without bound "
     "where the expansion is invalid.",
     Status.UNDEFINED: "the approximate density of some transition is not positive anywhere near a consistent start.",

@@ -130,11 +130,7 @@ def _from_frame(frame: pd.DataFrame, dt: Any) -> tuple[pd.Index, Packed | None, 
 
 
 def _fit_all(
-    index: pd.Index,
-    packed: Packed | None,
-    one: Callable[[int], Observations],
-    options: Options,
-    executor: Any,
+    index: pd.Index, packed: Packed | None, one: Callable[[int], Observations], options: Options, executor: Any
 ) -> pd.DataFrame:
     """Clean series are fitted where they lie in ``packed``. The others go through ``one`` and the usual checks."""
     columns, free = empty_columns(options, len(index)), len(options.free)

@@ -177,10 +177,7 @@ class FitResult:
                 "its model is not nested in this one, or a fit failed. Use amle.compare for such models."
             )
         if not (self.reliable and other.reliable):
-            warn(
-                "A fit in this test is not reliable, so neither is the test. See its warnings.",
-                ApproximationWarning,
-            )
+            warn("A fit in this test is not reliable, so neither is the test. See its warnings.", ApproximationWarning)
         return chi_square_test(max(2 * gain, 0), df)
 
     @cached_property
@@ -204,12 +201,7 @@ class FitResult:
         return plot(self._process, self._sample.load(), self.resid.to_numpy())
 
     def forecast(
-        self,
-        steps: int,
-        quantiles: Sequence[float] = (0.025, 0.5, 0.975),
-        *,
-        dt: float | None = None,
-        seed: Any = 0,
+        self, steps: int, quantiles: Sequence[float] = (0.025, 0.5, 0.975), *, dt: float | None = None, seed: Any = 0
     ) -> pd.DataFrame:
         """The mean and quantiles of the next values, given the last one and the estimates.
 
@@ -227,7 +219,7 @@ class FitResult:
         DataFrame
             A row for each step, with the columns ``mean``, ``2.5%`` and so on.
         """
-        if dt is None and np.ptp(self.dt) > 0:
+        if dt is None and np.ptp(self.dt) > 1e-9 * np.max(self.dt):
             raise DataError("The data have unequal time steps, so give the length of a forecast step with dt=.")
         step = as_step(np.ravel(self.dt)[0] if dt is None else dt)
         levels = [as_probability(level, "A quantile") for level in np.ravel(quantiles).tolist()]

@@ -10,7 +10,6 @@ from amle._data.numbers import as_count, as_probability
 from amle._data.observations import Observations
 from amle._errors import ConvergenceWarning, ModelError, warn
 from amle._estimation.problem import Options
-from amle._estimation.table import as_frame, fit_columns
 from amle._estimation.tasks import run_batches
 from amle._inference.replications import Replications, plan
 from amle._modelling.roles import roles
@@ -94,4 +93,4 @@ def bootstrap(
 
 
 def _fit_replications(replications: Replications, options: Options) -> pd.DataFrame:
-    return as_frame(fit_columns(replications.simulate(options.threads), options))
+    return replications.simulate(options.threads).fit(options)

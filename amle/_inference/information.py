@@ -61,7 +61,15 @@ def fisher_information(
     if method != "exact":
         matrix = _first_order(process, law, step)  # if this diverges, so does every order
     if density is not None:
-        matrix = _by_quadrature(process, law, step, density)
+        matrix, left_out = by_quadrature(process, law, step, density)
+        if not np.isfinite(matrix).all() or left_out > 0.5:
+            raise ModelError(f"The information of {process} cannot be computed: the density breaks down.")
+        if left_out > _TOLERATED_PROBABILITY:
+            warn(
+                f"The density breaks down on moves with a probability of {left_out:.2g}, which the information "
+                "leaves out. Use a shorter dt, or another order or method.",
+                ApproximationWarning,
+            )
     return pd.DataFrame(matrix, index=list(model.params), columns=list(model.params))
 
 
@@ -83,7 +91,8 @@ def _first_order(process: Process, law: StationaryLaw, dt: float) -> Floats:
 
 
 @np.errstate(all="ignore")
-def _by_quadrature(process: Process, law: StationaryLaw, dt: float, density: Density) -> Floats:
+def by_quadrature(process: Process, law: StationaryLaw, dt: float, density: Density) -> tuple[Floats, float]:
+    """The matrix, and the probability of the moves that it leaves out."""
     threads, likely = thread_count(None), law.weights > _NEGLIGIBLE_PROBABILITY
     x0 = law.x[likely]
     x, probabilities = transition_rule(process, x0, dt, threads)
@@ -102,13 +111,4 @@ def _by_quadrature(process: Process, law: StationaryLaw, dt: float, density: Den
         singly = Panel.of_pairs(starts, stops, dt, each, np.ones_like(each))
         hessians = density.sums("curvature", singly, np.tile(process.theta, (len(each), 1)), each, threads).matrix
         matrix = -np.einsum("t,tij->ij", weights, hessians)
-    left_out = 1 - weights.sum()
-    if not np.isfinite(matrix).all() or left_out > 0.5:
-        raise ModelError(f"The information of {process} cannot be computed at dt = {dt:g}: the density breaks down.")
-    if left_out > _TOLERATED_PROBABILITY:
-        warn(
-            f"The density breaks down on moves with a probability of {left_out:.2g}, which the information "
-            "leaves out. Use a shorter dt, or another order or method.",
-            ApproximationWarning,
-        )
-    return (matrix + matrix.T) / (2 * weights.sum())
+    return (matrix + matrix.T) / (2 * weights.sum()), 1 - weights.sum()

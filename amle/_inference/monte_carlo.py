@@ -15,13 +15,13 @@ from amle._errors import ModelError
 from amle._estimation import matrices
 from amle._estimation.judge import judge_of
 from amle._estimation.problem import Options, check_options
-from amle._estimation.table import as_frame, fit_columns
 from amle._estimation.tasks import run_batches
-from amle._inference.information import fisher_information
+from amle._inference.information import by_quadrature
 from amle._inference.replications import Replications, plan
 from amle._modelling import parameters
 from amle._modelling.model import Model
 from amle._simulation.process import Process
+from amle._simulation.stationary import StationaryLaw
 
 _Z95 = float(special.ndtri(0.975))
 _POLE = 2  # times the information
@@ -77,7 +77,8 @@ def monte_carlo(
 ) -> MonteCarlo:
     """Simulate many series, and measure the estimators of each order against the exact one.
 
-    A model with no exact density is measured against ``order="auto"`` instead, without the asymptotic figures.
+    A model with no exact density is measured against ``order="auto"`` instead. The asymptotic figures take
+    an exact density and a stationary law.
 
     Parameters
     ----------
@@ -118,21 +119,24 @@ def monte_carlo(
     outcomes = {name: _joined([part[name] for part in parts]) for name in estimators}
 
     reference = next(iter(outcomes.values()))
-    if law is not None and law.slope < 0:
-        information = fisher_information(model, process.theta, dt, method="exact").to_numpy()
+    stationary = StationaryLaw(process) if law is not None and law.slope < 0 else None
+    if stationary is not None:
+        information, _ = by_quadrature(process, stationary, dt, estimators["exact"].density)
     else:
         information = -reference.hessian[matrices.finite(reference.hessian)].mean(axis=0)
     tables, counts = {}, {}
     for name, outcome in outcomes.items():
-        # Where a truncated sum is nearly zero the Hessian has a pole, and one such series would decide N.
+        # Where a truncated sum is nearly zero the Hessian has a pole, and one such series would decide a mean.
         gaps = matrices.diagonal(outcome.hessian - reference.hessian) / np.diag(information)
         outcome.hessian[matrices.largest(gaps) > _POLE] = np.nan
         tables[name], counts[name] = (
             _statistics(process, outcome, reference),
             _counts(process, outcome, n * information),
         )
-        if law is not None and outcome is not reference:
-            tables[name][["asymptotic_bias", "asymptotic_sd"]] = _asymptotics(process, outcome, reference, information)
+        if stationary is not None and outcome is not reference:
+            expected, _ = by_quadrature(process, stationary, dt, estimators[name].density)
+            figures = _asymptotics(process, outcome, reference, information, expected)
+            tables[name][["asymptotic_bias", "asymptotic_sd"]] = figures
     return MonteCarlo(
         pd.concat(tables, names=["estimator", "parameter"]),
         pd.DataFrame.from_dict(counts, orient="index").rename_axis("estimator"),
@@ -141,13 +145,13 @@ def monte_carlo(
 
 
 def _replicate(estimators: dict[str, Options], replications: Replications, shared: Options) -> dict[str, _Outcome]:
-    batch, series = replications.simulate(shared.threads), np.arange(len(replications))
+    simulated, series = replications.simulate(shared.threads), np.arange(len(replications))
     truth, outcomes = np.tile(replications.process.theta, (len(series), 1)), {}
     for name, options in estimators.items():
         density = judge_of(options.density) if options.automatic else options.density
-        sums = density.sums("curvature", batch.data, truth, series, shared.threads)
+        sums = density.sums("curvature", simulated.batch.data, truth, series, shared.threads)
         per_transition = np.where(np.isfinite(sums.value), 1 / replications.n, np.nan)
-        fits = as_frame(fit_columns(batch, replace(options, threads=shared.threads)))
+        fits = simulated.fit(replace(options, threads=shared.threads))
         outcomes[name] = _Outcome(
             fits, sums.score * per_transition[:, None], sums.matrix * per_transition[:, None, None]
         )
@@ -193,14 +197,14 @@ def _counts(process: Process, outcome: _Outcome, information: Floats) -> dict[st
     }
 
 
-def _asymptotics(process: Process, outcome: _Outcome, exact: _Outcome, information: Floats) -> Floats:
-    """Equations (5.6) and (5.7), with each expectation taken over the replications."""
+def _asymptotics(process: Process, outcome: _Outcome, exact: _Outcome, information: Floats, expected: Floats) -> Floats:
+    """Equations (5.6) and (5.7), given I and -N. The other expectations are taken over the replications."""
     errors = _errors(process, exact).to_numpy()
     usable = matrices.finite(errors) & matrices.finite(outcome.hessian)
-    if usable.sum() < 2:
+    if usable.sum() < 2 or not np.isfinite(expected).all():
         return np.full((len(process.theta), 2), np.nan)
     errors, hessians = errors[usable], outcome.hessian[usable]
-    inverse = np.linalg.inv(hessians.mean(axis=0))  # N⁻¹
+    inverse = -np.linalg.inv(expected)  # N⁻¹
     correction = 2 * np.eye(len(inverse)) - inverse @ hessians  # E - N⁻¹(N_n - N)
     bias = inverse @ (exact.score - outcome.score)[usable].mean(axis=0)
     bias += matrices.times(correction @ inverse @ exact.hessian[usable], errors).mean(axis=0)

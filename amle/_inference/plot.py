@@ -75,14 +75,7 @@ def _draw_coefficients(drift: Any, diffusion: Any, process: Process, sample: Obs
         (diffusion, "Diffusion", process.diffusion(grid), spreads, spread_errors),
     ):
         axes.errorbar(
-            centres,
-            binned,
-            2 * errors,
-            fmt="o",
-            color=_DATA,
-            markersize=4,
-            linewidth=1,
-            label="binned, ±2 s.e.",
+            centres, binned, 2 * errors, fmt="o", color=_DATA, markersize=4, linewidth=1, label="binned, ±2 s.e."
         )
         axes.plot(grid, fitted, color=_MODEL, label="fitted")
         axes.set_title(title)

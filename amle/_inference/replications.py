@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from amle._arrays import Floats, Integers
-from amle._estimation.problem import Batch
-from amle._estimation.table import Packed
+from amle._estimation.problem import Batch, Options
+from amle._estimation.table import Packed, as_frame, fit_columns
 from amle._estimation.tasks import BATCH_TRANSITIONS
 from amle._simulation.process import Process
-from amle._simulation.simulate import draw_paths, generator
+from amle._simulation.simulate import draw_paths, generator, spoiled, spoiled_text
 
 # Fixed, so that a seed gives the same series on any executor.
 _MOST_IN_A_BATCH = 250
@@ -30,10 +31,23 @@ class Replications:
     def __len__(self) -> int:
         return self.count
 
-    def simulate(self, threads: int) -> Batch:
+    def simulate(self, threads: int) -> "Simulated":
         random = np.random.default_rng(self.seed)
         paths = draw_paths(self.process, self.count, self.n, self.steps, self.x0, random, threads)
-        return Packed.of_rows(paths, self.steps).batch()
+        lost = {row: spoiled_text(self.process, paths[row]) for row in np.flatnonzero(spoiled(self.process, paths))}
+        paths[list(lost)] = np.nan
+        return Simulated(Packed.of_rows(paths, self.steps).batch(), lost)
+
+
+@dataclass(frozen=True)
+class Simulated:
+    batch: Batch
+    lost: dict[Any, str]  # why a path was spoiled; its fit fails
+
+    def fit(self, options: Options) -> pd.DataFrame:
+        columns = fit_columns(self.batch, options)
+        columns["message"][list(self.lost)] = list(self.lost.values())
+        return as_frame(columns)
 
 
 def plan(process: Process, reps: int, n: int, steps: Floats | float, x0: float | None, seed: Any) -> list[Replications]:

@@ -14,16 +14,7 @@ INCLUDE = Path(__file__).parent / "include"
 
 # No -ffast-math: it deletes NaN checks, and can change the floating-point mode of the whole process.
 # The code is already vectorised and free of repeats, so -O2 would double the compile time for little.
-_FLAGS = [
-    "-std=gnu11",
-    "-O1",
-    "-fPIC",
-    "-ffp-contract=fast",
-    "-fno-math-errno",
-    "-fno-strict-aliasing",
-    "-g0",
-    "-w",
-]
+_FLAGS = ["-std=gnu11", "-O1", "-fPIC", "-ffp-contract=fast", "-fno-math-errno", "-fno-strict-aliasing", "-g0", "-w"]
 # gcc fuses multiply-adds in a pass that -O1 leaves out; the other two save a third of its time.
 _GCC_FLAGS = ["-fexpensive-optimizations", "-fno-tree-bit-ccp", "-ftrack-macro-expansion=0"]
 VARIANTS = {"portable": list[str]()}
@@ -58,16 +49,7 @@ def find_compiler() -> list[str]:
 
 def compile_library(compiler: list[str], source: Path, library: Path, variant: str) -> None:
     done = _run(
-        [
-            *compiler,
-            *flags(compiler, variant),
-            "-shared",
-            f"-I{INCLUDE}",
-            str(source),
-            "-o",
-            str(library),
-            "-lm",
-        ]
+        [*compiler, *flags(compiler, variant), "-shared", f"-I{INCLUDE}", str(source), "-o", str(library), "-lm"]
     )
     if done.returncode == -signal.SIGINT:  # Ctrl-C is no reason to give up on the compiler
         raise KeyboardInterrupt

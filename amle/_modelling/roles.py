@@ -16,7 +16,9 @@ class Roles:
     levels: Positions  # added to x or subtracted from it
     coefficients: Positions  # only in the diffusion, and not inside a function or an exponent
     exponents: Positions  # the ρ of x^ρ in the diffusion
-    scale: int | None  # only in the diffusion, which is a power of it times something else
+    factors: Positions  # the diffusion is a power of each of these times something else
+    amplitudes: Positions  # the scale, and the b of any other term b·x^c in the diffusion
+    scale: int | None  # one of the factors that appears nowhere else
     rate: int | None  # the κ of a drift κ·g(x)·(α - h(x)) or -κ·g(x)
     pair: tuple[int, int] | None  # the κ and α of any drift that is κ times a sum with the term ±α
     affine: bool  # the drift is a + b·x, with both terms present
@@ -34,16 +36,26 @@ def roles(equation: Equation) -> Roles:
     }
     powers_of_x = [node[2] for node in walk(diffusion) if node[:2] == ("power", STATE)]
     scales = [p for p in _factors(diffusion) if p not in in_drift and parameters(diffusion).count(p) == 1]
+    products = [node[1:] for node in walk(diffusion) if node[0] == "product"]
+    amplitudes = [p for factors in products if any(map(_has_free_exponent, factors)) for p in _bare(factors)]
+    # Least squares cannot change the sign of a·b by moving both, so it gets only the first.
+    cofactors = {p for node in walk(drift) if node[0] == "product" for p in _bare(node[1:])[1:]}
     return Roles(
-        linear=frozenset(p for p in in_drift if _degrees(drift, ("parameter", p)) <= {0, 1}),
+        linear=frozenset(p for p in in_drift - cofactors if _degrees(drift, ("parameter", p)) <= {0, 1}),
         levels=frozenset(levels),
         coefficients=frozenset(parameters(diffusion)) - in_drift - _enclosed(diffusion) - levels,
         exponents=frozenset(p for exponent in powers_of_x for p in parameters(exponent)),
+        factors=frozenset(_factors(diffusion)),
+        amplitudes=frozenset(scales[:1] + amplitudes) - in_drift,
         scale=scales[0] if scales else None,
         rate=_rate(drift),
         pair=_pair(drift),
         affine=_degrees(drift, STATE) == {0, 1},
     )
+
+
+def _has_free_exponent(tree: Tree) -> bool:
+    return tree[0] == "power" and has_state(tree[1]) and bool(parameters(tree[2]))
 
 
 def _unsigned(tree: Tree) -> Tree:

@@ -16,12 +16,6 @@ Times = Floats | float
 _SANKARAN_FROM, _FAR_TAIL = 5000, 5.5
 
 
-def normal_nodes() -> tuple[Floats, Floats]:
-    """A Gauss–Hermite rule for the standard normal law, within the range where quantiles are accurate."""
-    scores, weights = np.polynomial.hermite_e.hermegauss(16)
-    return scores, weights / weights.sum()
-
-
 @dataclass(frozen=True)
 class ExactLaw(ABC):
     power: float
@@ -54,6 +48,9 @@ class ExactLaw(ABC):
         """The inverse of ``normal_scores``."""
 
     @abstractmethod
+    def means(self, x0: float, dt: Floats) -> Floats: ...
+
+    @abstractmethod
     def nodes(self, x0: Floats, dt: float) -> tuple[Floats, Floats]:
         """A row of states for each ``x0``, and the weights that integrate a function of the state in y."""
 
@@ -78,6 +75,10 @@ class GaussianLaw(ExactLaw):
 
     def quantiles(self, x0: Times, dt: Times, scores: Floats) -> Floats:
         return self.to_x(self._mean(self.to_y(np.asarray(x0)), dt) + np.sqrt(self.variance(dt)) * scores)
+
+    def means(self, x0: float, dt: Floats) -> Floats:
+        median = self.quantiles(x0, dt, np.zeros(1))
+        return median if self.power else median * np.exp(self.variance(dt) / (2 * self.scale**2))
 
     def nodes(self, x0: Floats, dt: float) -> tuple[Floats, Floats]:
         scores, width = np.linspace(-9, 9, 37, retstep=True)
@@ -138,6 +139,14 @@ class BesselLaw(ExactLaw):
         small = (mean < _SANKARAN_FROM) & (scores < _FAR_TAIL)
         value[small] = special.chndtrix(special.ndtr(scores[small]), self.freedom, noncentrality[small])
         return self._from_square(value * self.variance(dt))
+
+    def means(self, x0: float, dt: Floats) -> Floats:
+        """x is a power of y², and a noncentral χ² has moments of any order above -d/2."""
+        order, half, noncentrality = 0.5 / self.power, self.freedom / 2, self._noncentrality(x0, dt)
+        if order + half <= 0:
+            return np.full(len(dt), np.inf)
+        moments = special.poch(half, order) * special.hyp1f1(-order, half, -noncentrality / 2)
+        return moments * (2 * self.variance(dt) / self.scale**2) ** order
 
     def nodes(self, x0: Floats, dt: float) -> tuple[Floats, Floats]:
         # The trapezoid rule in t, where y is linear in t far from zero and doubly exponential near it.

@@ -20,7 +20,7 @@ class Process:
     theta: Floats
 
     def __str__(self) -> str:
-        return f"{label(self.model)} with {parameters.describe(self.model, self.theta)}"
+        return label(self.model) + f" with {parameters.describe(self.model, self.theta)}" * bool(self.model.params)
 
     def drift(self, x: Floats) -> Floats:
         return evaluate(self.model._equation.drift, self.theta, x)

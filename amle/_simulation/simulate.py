@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from amle._arrays import Floats
+from amle._arrays import Flags, Floats
 from amle._data.numbers import as_count, as_floats, steps_for
 from amle._errors import DataError, ModelError
 from amle._estimation.likelihood import check_inside, undefined_coefficient
@@ -56,12 +56,14 @@ def simulate(
     Raises
     ------
     ModelError
-        If ``x0`` is missing and there is no stationary law, or if a path explodes or leaves the domain.
+        If ``x0`` is missing and there is no stationary law, or if a path explodes or is absorbed.
     """
     model = resolve(model)
     process, n = Process(model, parameters.vector(model, params)), as_count(n, "n", 0)
     count, steps = 1 if paths is None else as_count(paths, "paths", 1), steps_for(dt, n)
     result = draw_paths(process, count, n, steps, x0, generator(seed), thread_count(threads))
+    if (lost := spoiled(process, result)).any():
+        raise ModelError(spoiled_text(process, result[lost.argmax()]))
     return result[0] if paths is None else result
 
 
@@ -74,14 +76,9 @@ def generator(seed: Any) -> np.random.Generator:
 
 @np.errstate(all="ignore")
 def draw_paths(
-    process: Process,
-    count: int,
-    n: int,
-    steps: Floats | float,
-    x0: Any,
-    random: np.random.Generator,
-    threads: int,
+    process: Process, count: int, n: int, steps: Floats | float, x0: Any, random: np.random.Generator, threads: int
 ) -> Floats:
+    """Some may be ``spoiled``."""
     paths = np.empty((count, n + 1))
     paths[:, 0] = _stationary_draws(process, count, random) if x0 is None else _given_starts(process, x0, count)
     law = process.exact_law
@@ -93,14 +90,22 @@ def draw_paths(
                 law.extend(paths[row : row + height, t : t + _TILE + 1], tile_steps, random)
     elif n:
         substeps.extend(process, paths, steps, random, threads)
-    lower, upper = process.domain
-    if not lower < paths.min() <= paths.max() < upper:
-        path, step = np.argwhere(~((lower < paths) & (paths < upper)))[0]
-        raise ModelError(
-            f"Path {path} of {process} overflows or leaves the domain ({lower:g}, {upper:g}) in step {step}. "
-            "Check the parameters and dt, or simulate fewer steps."
-        )
     return paths
+
+
+def spoiled(process: Process, paths: Floats) -> Flags:
+    lower, upper = process.domain
+    return ~((lower < paths.min(axis=1)) & (paths.max(axis=1) < upper))
+
+
+def spoiled_text(process: Process, path: Floats) -> str:
+    lower, upper = process.domain
+    step = int(np.argmin((lower < path) & (path < upper)))
+    if np.isfinite(path[step]):
+        fate = f"is absorbed at {path[step]:g}" if path[step] in (lower, upper) else "leaves the domain"
+    else:
+        fate = "explodes, overflows or reaches a state where the diffusion is not positive"
+    return f"A path of {process} {fate} in step {step}. Check the parameters, dt and the model's domain."
 
 
 def _given_starts(process: Process, x0: Any, count: int) -> Floats:

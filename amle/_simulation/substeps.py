@@ -6,7 +6,6 @@ import numpy as np
 
 from amle import _core
 from amle._arrays import Floats
-from amle._errors import ModelError
 from amle._kernels import loader
 from amle._kernels.threads import share
 from amle._modelling.request import Request
@@ -16,8 +15,8 @@ from amle._simulation.process import Process
 _GROUP = 256
 _DRAWS = 1 << 15
 # A path has reached a boundary once the coefficients change this many times faster than it is observed.
-_BOUNDARY_RATE = 1e6
-_MOST_SUBSTEPS = 1_000_000
+_BOUNDARY_RATE = 1e5
+_MOST_SUBSTEPS = 5_000_000
 
 
 def extend(process: Process, paths: Floats, dt: Floats | float, random: np.random.Generator, threads: int) -> int:
@@ -27,7 +26,7 @@ def extend(process: Process, paths: Floats, dt: Floats | float, random: np.rando
     steps, firsts = np.broadcast_to(dt, paths.shape[1] - 1), range(0, len(paths), _GROUP)
     # Seeds are drawn, not spawned, so that equal states of the generator give equal paths.
     groups = iter(list(zip(firsts, random.integers(2**63, size=(len(firsts), 2)), strict=True)))
-    failures, drawn, stopped = [], [], threading.Event()
+    drawn, stopped = [], threading.Event()
 
     def work(_: bool) -> None:
         for first, seed in groups:
@@ -36,16 +35,6 @@ def extend(process: Process, paths: Floats, dt: Floats | float, random: np.rando
             while walk.active and not stopped.is_set():
                 drawn.append(count := min(_DRAWS, 16 * group.size))
                 walk.advance(own.standard_normal(count))
-            if walk.failure:
-                failures.append((first + walk.failure[0], *walk.failure[1:]))
-                return
 
     share(work, stopped.set, min(threads, len(firsts)))
-    if failures:
-        path, step, state = min(failures)
-        raise ModelError(
-            f"Path {path} of {process} cannot go on from x = {state:g}, in step {step + 1}: it explodes, is "
-            "absorbed at a boundary, or reaches a state where the diffusion is not positive. Check the "
-            "parameters and the model's domain."
-        )
     return sum(drawn)

@@ -8,12 +8,12 @@ from amle._estimation.density import Density
 from amle._kernels.panel import Panel
 from amle._kernels.rules import gauss_legendre
 from amle._simulation import substeps
-from amle._simulation.exact_law import normal_nodes
 from amle._simulation.process import Process
 
 # An expansion is trusted for a transition if its density integrates to one this closely.
 _MASS_TOLERANCE = 2e-3
 _ORDERS_TO_TRY = (2, 4)
+_LINE_NODES = 16
 _TAIL_NODES, _TAIL_DEPTH = 12, 7.0  # the tail is followed for this many standard deviations
 # For transitions on which no expansion is trusted. Paths near a boundary take thousands of sub-steps each.
 _LEAST_DRAWS, _MOST_DRAWS, _SUBSTEP_BUDGET = 9, 999, 30_000_000
@@ -100,8 +100,9 @@ def _local_scale(process: Process, x: Floats, steps: Floats) -> tuple[Floats, Fl
 
 def _whole_line(process: Process, x0: Floats, steps: Floats) -> tuple[Floats, Floats]:
     """Nodes in u, and the logarithms of their weights."""
-    (u0, shift, spread), (scores, weights) = _local_scale(process, x0, steps), normal_nodes()
-    log_widths = np.log(weights * np.sqrt(2 * np.pi)) + scores**2 / 2
+    u0, shift, spread = _local_scale(process, x0, steps)
+    scores, weights = np.polynomial.hermite_e.hermegauss(_LINE_NODES)
+    log_widths = np.log(weights) + scores**2 / 2
     return (u0 + shift)[:, None] + np.outer(spread, scores), log_widths + np.log(spread)[:, None]
 
 

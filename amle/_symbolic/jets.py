@@ -39,12 +39,7 @@ def power_jet(model: Diffusion, at: Lowering, depth: int) -> Jet:
     potential = [(drift * drift + diffusion * drift.derivative()) * PowerSum.term(sympy.Rational(-1, 2))]
     for _ in range(depth):
         potential.append(diffusion * potential[-1].derivative())
-    return Jet(
-        at(1 / coefficient),
-        stretch,
-        drift.lower(at, model.x),
-        [each.lower(at, model.x) for each in potential],
-    )
+    return Jet(at(1 / coefficient), stretch, drift.lower(at, model.x), [each.lower(at, model.x) for each in potential])
 
 
 def taylor_jet(model: Diffusion, at: Lowering, depth: int, dx_du: Value) -> Jet:

@@ -40,10 +40,7 @@ def terms(model: Diffusion, graph: Graph, order: int) -> Terms:
     length = graph.integral(jet.stretch)
     move *= jet.scale
     return Terms(
-        (move * length) ** 2,
-        move * jet.drift.integral(jet.stretch),
-        log_diffusion,
-        _series(graph, jet, length, order),
+        (move * length) ** 2, move * jet.drift.integral(jet.stretch), log_diffusion, _series(graph, jet, length, order)
     )
 
 

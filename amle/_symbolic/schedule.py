@@ -59,11 +59,7 @@ def schedule(program: Program) -> Schedule:
         for first in range(0, len(members), _SEGMENT_LENGTH)
     ]
     home = {value: segment for segment in segments for value in segment.values}
-    stored = {
-        *program.rows,
-        *program.sums,
-        *(v for v in values if v.op in ("across", *TOTALS, *MATRIX_PRODUCTS)),
-    }
+    stored = {*program.rows, *program.sums, *(v for v in values if v.op in ("across", *TOTALS, *MATRIX_PRODUCTS))}
     stored.update(arg for value in values for arg in value.args if home.get(arg) is not home[value])
     slots, sizes = {}, dict.fromkeys(AREAS, 0)
     for value in sorted(values, key=lambda value: value.op not in TOTALS):

@@ -37,13 +37,12 @@ def substep(model: Diffusion, graph: Graph) -> Program:
     step = a * h + b * w + b * b1 * (w**2 - h) / 2
     step += (a1 * b + a * b1 + b**2 * b2 / 2) * w * h / 2 + (a * a1 + b**2 * a2 / 2) * h**2 / 2
 
-    position = at(to_u)
-    inward = graph.where(
-        position,
-        -_REBOUND if math.isfinite(model.upper) else 0,
-        _REBOUND if math.isfinite(model.lower) else 0,
-    )
-    rebounds = (rate - graph.theta[-1]) * inward**2
-    following = Lowering(graph, {u: position + graph.where(rebounds, inward, step)})(to_x)
-    following = graph.where(b, following, math.nan)
-    return Program([following, graph.dt - graph.where(rebounds, 0, h)], [])
+    # The noise grows without bound towards a finite end. There the path rebounds if the speed density, whose
+    # logarithm has this slope, is integrable; if not, it cannot come back, and is put on the end itself.
+    has_lower, has_upper = math.isfinite(model.lower), math.isfinite(model.upper)
+    inward = graph.where(b1, -_REBOUND * has_upper, _REBOUND * has_lower)
+    at_end, returns = (rate - graph.theta[-1]) * inward**2, (a / b - b1) * inward
+    following = Lowering(graph, {u: at(to_u) + graph.where(at_end, inward, step)})(to_x)
+    at_rest = graph.where(returns, following, graph.where(b1, model.upper, model.lower))
+    following = graph.where(b, graph.where(at_end, at_rest, following), math.nan)
+    return Program([following, graph.dt - graph.where(at_end, 0, h)], [])
