@@ -156,11 +156,11 @@ def test_monte_carlo_matches_an_independent_run():
 
 
 def test_monte_carlo_counts_what_fails():
-    study = amle.monte_carlo("cir", CIR | {"sigma": 0.22}, 300, 1 / 2, reps=40, seed=0)
+    study = amle.monte_carlo("cir", CIR | {"sigma": 0.3}, 200, 1 / 2, reps=40, seed=0)
     counts = study.estimators
     assert (counts["used"] + counts["failed"] == 40).all()
     assert counts.loc["J=2", "failed"] == (~study.replications.loc["J=2", "converged"]).sum() > 0
-    assert counts.loc["J=1", "undefined"] > 0
+    assert amle.monte_carlo("cir", CIR, 2000, 1 / 4, reps=40, seed=0).estimators.loc["J=1", "undefined"] > 0
     assert "failed" in repr(study)
 
 

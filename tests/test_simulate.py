@@ -50,7 +50,6 @@ def test_the_scheme_has_no_visible_bias_even_where_it_reaches_the_boundary(sigma
         ("cir", [1, 2, 1], stats.gamma(4, scale=0.5)),
         ("igbm", [1, 2, 1], stats.invgamma(3, scale=4)),
         ("jacobi", [1.5, 0.4, 0.5], stats.beta(4.8, 7.2)),
-        ("jacobi", [1, 0.5, 1.5], stats.beta(4 / 9, 4 / 9)),
         ("pearson", [1, 0, 0.25, 0, 1], stats.t(5, scale=np.sqrt(0.8))),
     ],
 )
@@ -71,6 +70,12 @@ def test_seeds_follow_numpy_and_threads_do_not_matter(model, params):
     assert not np.isin(draw(3), draw(random)).any()
     assert simulate(model, params, 5, 0.1).shape == (6,)
     assert simulate(model, params, 0, 0.1, x0=[1, 2], paths=2).tolist() == [[1], [2]]
+
+
+def test_paths_are_reflected_at_both_ends():
+    ends = simulate("jacobi", [1, 0.5, 1.3], 1, 1, x0=0.9, paths=500, seed=0)[:, 1]
+    assert ends.mean() == pytest.approx(0.5 + 0.4 / np.e, abs=3 * ends.std() / np.sqrt(500))
+    assert ends.min() < 0.001 < 0.999 < ends.max()
 
 
 def test_a_long_path_is_continuous_across_its_tiles():

@@ -61,3 +61,11 @@ def test_a_product_of_parameters_may_have_to_be_negative():
     with pytest.warns(amle.ConvergenceWarning, match="Not identified: a, b"):
         result = amle.fit(Model("a*b*x", "s"), rates)
     assert result.llf == pytest.approx(amle.fit("vasicek", rates, fixed={"alpha": 0}).llf, abs=1e-6)
+
+
+def test_a_search_on_a_sample_keeps_the_diffusion_positive_on_the_whole_series():
+    model = Model("k*(m - x)", "s*sqrt(x - c)")
+    x = amle.simulate("cir", [1, 1, 0.3], 16_000, 1 / 252, x0=1, seed=0) + 5
+    x[-2000:] -= np.linspace(0, 3, 2000)  # past the sampled part, and below the c that suits it
+    with unreliable_fits_allowed():
+        assert amle.fit(model, x, 1 / 252, order=1).params["c"] < x.min()

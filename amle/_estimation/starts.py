@@ -1,5 +1,6 @@
 """Start values: the maximum of Euler's pseudo-likelihood, which is a proper density and so cannot run away."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,14 @@ from amle._estimation.coordinates import Coordinates
 from amle._estimation.density import Transitions, symmetric
 from amle._estimation.newton import Newton, Status
 from amle._estimation.problem import Batch, Options
+from amle._modelling.evaluation import evaluate
 from amle._modelling.formula import parameters
 from amle._modelling.request import Request
 from amle._modelling.roles import roles
 
 # A long series starts from a 16th of its transitions, which puts the start 4 standard errors from its goal.
 _THINNING, _LEAST_THINNED = 16, 16384
-_GUESSES, _FINALISTS, _SEARCH_SIZE = 96, 6, 4096
+_GUESSES, _FINALISTS, _SEARCH_SIZE = 96, 6, 8192
 _LEAST_SQUARES_STEPS, _ITERATIONS = 5, 50
 _CLOSE_ENOUGH = 0.1  # standard errors
 _CREDIBLE_SHORTFALL = 10  # in log-likelihood
@@ -54,31 +56,33 @@ class _Candidates(NamedTuple):
 
 
 def find_starts(batch: Batch, options: Options) -> Start:
-    data, sizes = batch.data, batch.data.sizes
+    sizes, thinned = batch.data.sizes, batch
     series = np.arange(len(sizes))
-    thinned = data if sizes.max() <= _LEAST_THINNED else data.thinned(np.maximum(sizes // _THINNING, _LEAST_THINNED))
+    if sizes.max() > _LEAST_THINNED:
+        thinned = replace(batch, data=batch.data.thinned(np.maximum(sizes // _THINNING, _LEAST_THINNED)))
     searched = guesses.needs_a_search(options)
     if searched:
-        theta, value, information, _ = _best_of_many(batch, thinned, series, options)
+        theta, value, information, _ = _best_of_many(thinned, series, options)
     else:
         theta, value, information, _ = _refine(thinned, guesses.plain(batch, series, options), series, options)
         if len(failed := np.flatnonzero(~np.isfinite(value))):
-            theta[failed], value[failed], information[failed], _ = _best_of_many(batch, thinned, failed, options)
-    if thinned is not data:
-        information = information * (sizes / thinned.sizes)[:, None, None]
+            theta[failed], value[failed], information[failed], _ = _best_of_many(thinned, failed, options)
+    if thinned is not batch:
+        information = information * (sizes / thinned.data.sizes)[:, None, None]
         # A sample of a short time span says little of a nonlinear drift, however many transitions it has.
-        if searched and len(redone := np.flatnonzero((thinned.sizes < sizes) & np.isfinite(value))):
-            theta[redone], value[redone], information[redone], _ = _score(data, theta[redone], redone, options)
+        if searched and len(redone := np.flatnonzero((thinned.data.sizes < sizes) & np.isfinite(value))):
+            theta[redone], value[redone], information[redone], _ = _refine(batch, theta[redone], redone, options)
     theta[~np.isfinite(value)] = np.nan
     return Start(theta, information)
 
 
-def _best_of_many(batch: Batch, data: Transitions, series: Integers, options: Options) -> _Candidates:
-    """Refine many guesses on a sample, and the best few on all of ``data``."""
-    sample, owners = data.thinned(np.minimum(data.sizes, _SEARCH_SIZE)), np.repeat(series, _GUESSES)
-    theta = _balanced(sample, guesses.scattered(batch, series, options, _GUESSES), owners, options)
+def _best_of_many(batch: Batch, series: Integers, options: Options) -> _Candidates:
+    """Refine many guesses on a sample, and the best few on all of ``batch``."""
+    sample = replace(batch, data=batch.data.thinned(np.minimum(batch.data.sizes, _SEARCH_SIZE)))
+    owners = np.repeat(series, _GUESSES)
+    theta = _balanced(sample.data, guesses.scattered(batch, series, options, _GUESSES), owners, options)
     finalists = _best(_refine(sample, theta, owners, options, keeps_signs=True), _GUESSES, _FINALISTS)
-    return _best(_score(data, finalists.theta, np.repeat(series, _FINALISTS), options), _FINALISTS, 1)
+    return _best(_refine(batch, finalists.theta, np.repeat(series, _FINALISTS), options), _FINALISTS, 1)
 
 
 def _best(candidates: _Candidates, count: int, kept: int) -> _Candidates:
@@ -105,11 +109,9 @@ def _balanced(data: Transitions, theta: Floats, series: Integers, options: Optio
     return guesses.admissible(theta, options)
 
 
-def _refine(
-    data: Transitions, theta: Floats, series: Integers, options: Options, keeps_signs: bool = False
-) -> _Candidates:
+def _refine(batch: Batch, theta: Floats, series: Integers, options: Options, keeps_signs: bool = False) -> _Candidates:
     """Least squares for the drift and the level of the diffusion; then Fisher scoring if anything else is free."""
-    equation = options.model._equation
+    equation, data = options.model._equation, batch.data
     role = roles(equation)
     for _ in range(_LEAST_SQUARES_STEPS):
         sums = euler_sums(data, theta, series, options)
@@ -119,24 +121,31 @@ def _refine(
             break
     solved = options.among_free((role.linear - set(parameters(equation.diffusion))) | {role.scale})
     if options.model.bounds or not solved[options.free].all():
-        return _score(data, theta, series, options, keeps_signs)
+        return _score(batch, theta, series, options, keeps_signs)
     value = np.where(matrices.finite(theta), sums.value, np.nan)
     return _Candidates(theta, value, sums.drift_information + sums.diffusion_information, np.isfinite(value))
 
 
-def _score(
-    data: Transitions, theta: Floats, series: Integers, options: Options, keeps_signs: bool = False
-) -> _Candidates:
+def _score(batch: Batch, theta: Floats, series: Integers, options: Options, keeps_signs: bool = False) -> _Candidates:
     """With ``keeps_signs``, all coefficients of the diffusion move by factors, which crosses orders of magnitude."""
 
     def objective(theta: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
-        at = euler_sums(data, theta, series[rows], options)
-        return at.value, at.drift_score + at.diffusion_score, -at.drift_information - at.diffusion_information
+        at = euler_sums(batch.data, theta, series[rows], options)
+        # A sample may miss the extremes of its series, where the diffusion must be positive too.
+        extremes = np.stack([batch.low[series[rows]], batch.high[series[rows]]])
+        is_valid = (evaluate(options.model._equation.diffusion, theta.T, extremes) > 0).all(axis=0)
+        return (
+            np.where(is_valid, at.value, np.nan),
+            at.drift_score + at.diffusion_score,
+            -at.drift_information - at.diffusion_information,
+        )
 
     role = roles(options.model._equation)
     logarithmic = options.among_free(role.coefficients | role.factors if keeps_signs else role.amplitudes)
     newton = Newton(objective, Coordinates.of(options, logarithmic), _ITERATIONS, scoring=True)
-    theta, value, hessian, status = newton.maximise(theta, None, data.sizes[series], np.full(len(theta), _CLOSE_ENOUGH))
+    theta, value, hessian, status = newton.maximise(
+        theta, None, batch.data.sizes[series], np.full(len(theta), _CLOSE_ENOUGH)
+    )
     return _Candidates(theta, np.where(matrices.finite(hessian), value, np.nan), -hessian, status == Status.CONVERGED)
 
 
