@@ -40,7 +40,7 @@ def test_a_million_rows(race, report, tmp_path, digits, line_end, kind):
 
 def test_growth_to_ten_million_rows(race, report, tmp_path):
     small, large = write_csv(tmp_path / "small.csv", 10**6), write_csv(tmp_path / "large.csv", 10**7)
-    long, short = race(lambda: read_series(large), lambda: read_series(small), 1, False)
+    long, short = race(lambda: read_series(large), lambda: read_series(small), 2)
     memory = peak_bytes(lambda: read_series(large)) / peak_bytes(lambda: read_series(small))
     large.unlink()
     report("`read_series`: time per row at 10⁷ over 10⁶", long / short / 10, "×", "≤ 1.3")

@@ -12,7 +12,7 @@ _SEGMENT_LENGTH = 600
 INLINE = ("constant", "abscissa", "weight")
 MATRIX_PRODUCTS = ("running", "running_transposed")
 TOTALS = ("total", "total_log")
-_SLOW = ("reciprocal", "sqrt", "exp")
+_SLOW = ("exp",)  # cutting loops at divisions too costs more in stores than it gains
 # Their results are used only in a later loop.
 _BARRIERS = ("across", *MATRIX_PRODUCTS, *_SLOW)
 

@@ -7,7 +7,7 @@
  *   NODES    vectors for each quadrature node of each vector of transitions
  *
  * A kernel is a row of short parts, and each part runs over a tile of several vectors before the next
- * begins. The processor then overlaps the vectors, where one long loop would wait on each division. */
+ * begins. The processor then overlaps the vectors, where one long loop would wait on each exp. */
 #ifndef AMLE_RUNTIME_H
 #define AMLE_RUNTIME_H
 #include "kernel.h"
@@ -15,9 +15,9 @@
 
 #define EXPORT __attribute__((visibility("default")))
 
-/* As many vectors as fit half the first cache, with four nodes each. */
-#define TILE_FITS (16384 / (long)(sizeof(V) * (1 + MOVES + 4 * NODES)))
-#define TILE (TILE_FITS < 1 ? 1 : TILE_FITS > 32 ? 32 : TILE_FITS)
+/* As many vectors as fit a quarter of the first cache, with four nodes each. */
+#define TILE_FITS (8192 / (long)(sizeof(V) * (1 + MOVES + 4 * NODES)))
+#define TILE (TILE_FITS < 1 ? 1 : TILE_FITS > 8 ? 8 : TILE_FITS)
 
 /* A point array has room for the block's starts and, where they are not consecutive, its ends. */
 #define POINT_HALF (AMLE_BLOCK + AMLE_PAD)
