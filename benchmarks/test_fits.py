@@ -11,7 +11,7 @@ from peers import CIR, DAY, pymle_fit
 
 import amle
 
-AGREEMENT = 0.5  # standard errors; pymle's default optimiser stops that early
+AGREEMENT = 0.5  # standard errors; pymle's hand-typed density is not quite the same
 
 
 def distance(params, result):
@@ -121,6 +121,6 @@ def test_accuracy_against_time():
     axes.set(xlabel="seconds for one fit", ylabel="distance from the exact estimate\n(standard errors)")
     axes.set_title("CIR, 10,000 monthly transitions")
     axes.margins(x=0.15)
-    axes.legend(frameon=False, loc="lower center")
+    axes.legend(loc="center")
     figure.savefig(PAGE.with_name("accuracy.png"), dpi=110)
     assert gaps["amle"][:4] == sorted(gaps["amle"][:4], reverse=True)

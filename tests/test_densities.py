@@ -25,7 +25,9 @@ def assert_near(actual, expected, tolerance):
 
 
 @pytest.mark.parametrize(("entry", "points"), CASES)
-def test_reference_points_by_name_and_by_formula(entry, points):
+def test_reference_points_by_name_and_by_formula(monkeypatch, entry, points):
+    if points[0]["method"] == "log_expansion" and points[0]["order"] != 2:
+        monkeypatch.setenv("AMLE_KERNELS", "numpy")  # both routes get their share, and the compiler less
     typed = amle.Model(entry["drift"], entry["diffusion"], domain=entry["domain"])
     for model, point in itertools.product((entry["model"], typed), points):
         options = {"order": point["order"], "method": point["method"]}

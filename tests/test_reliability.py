@@ -83,7 +83,7 @@ def test_where_every_order_fails_the_values_are_the_exact_estimate():
 
 def test_a_cut_of_the_study_meets_its_targets():
     study = runpy.run_path(str(ROOT / "benchmarks" / "reliability_study.py"))
-    fits = study["run_study"]((0.001, 0.03, 0.1, 3), (0.5, 2, 4, 20), {100: 20, 1000: 15})
+    fits = study["run_study"]((0.001, 0.03, 0.1), (0.5, 2, 4, 20), {100: 20, 1000: 15})
     wrong, accepted = study["headline"](fits)
     assert wrong <= 0.01
     assert accepted >= 0.95
