@@ -1,6 +1,7 @@
 """The errors and warnings that amle raises."""
 
 import sys
+import traceback
 import warnings
 
 
@@ -22,7 +23,6 @@ class ApproximationWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the user's call, however deep in amle it arises."""
-    frame, depth = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in ("amle", "functools"):
-        frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, category, stacklevel=depth)
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())]
+    outermost = max(depth for depth, module in enumerate(modules) if module.split(".")[0] == "amle")
+    warnings.warn(message, category, stacklevel=outermost + 2)

@@ -116,8 +116,9 @@ def test_a_diffusion_that_cannot_be_positive_on_the_data_is_refused(path):
 @pytest.mark.parametrize(("name", "bound"), [("kappa", (None, 0.5)), ("alpha", (0.12, 1)), ("sigma", (0, 0.17))])
 def test_an_estimate_on_a_bound_is_the_restricted_maximum_and_says_so(path, name, bound):
     model = Model("kappa*(alpha - x)", "sigma*sqrt(x)", domain=(0, None), bounds={name: bound})
-    with pytest.warns(ConvergenceWarning, match=f"{name} is on its bound"):
+    with pytest.warns(ConvergenceWarning, match=f"{name} is on its bound") as caught:
         result = amle.fit(model, path, 1 / 12, order=3)
+    assert caught[0].filename == __file__
     assert result.params[name] in bound
     assert (result.converged, result.reliable) == (True, False)
     held = amle.fit("cir", path, 1 / 12, order=3, fixed={name: result.params[name]})
