@@ -118,11 +118,8 @@ def _packed_rows(rows: np.ndarray, like: Observations) -> Packed | None:
 
 def _from_frame(frame: pd.DataFrame, dt: Any) -> tuple[pd.Index, Packed | None, Callable[[int], Observations]]:
     # The row numbers, taken for data, show how the dates order and time a column with no gaps.
-    like = (
-        with_missing(pd.Series(np.arange(len(frame)), frame.index[:]).loc[frame.index.notna()], dt)
-        if len(frame)
-        else None
-    )
+    row_numbers = pd.Series(np.arange(len(frame)), frame.index).loc[frame.index.notna()]
+    like = with_missing(row_numbers, dt) if len(frame) else None
     packed = None
     if like is not None and len(like.values) == len(frame) and all(dtype.kind in "fiu" for dtype in frame.dtypes):
         packed = _packed_rows(frame.to_numpy(dtype=float, na_value=np.nan).T[:, like.values.astype(int)], like)
