@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 COMPILED := setup.py pyproject.toml amle/models.py amle/_kernels/prebuilt.py amle/_kernels/toolchain.py \
-	$(wildcard amle/*.pyx amle/*.pxi amle/_kernels/include/*.h amle/_symbolic/*.py amle/_modelling/*.py)
+	$(wildcard amle/*.pyx amle/_native/*.* amle/_codegen/*.py amle/_densities/*.py amle/_modelling/*.py)
 
 .PHONY: demo test bench tables study packaging sanitize clean
 

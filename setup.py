@@ -17,14 +17,14 @@ sys.modules["amle"].__path__ = [str(Path(__file__).resolve().parent / "amle")]
 
 from amle._kernels import prebuilt, toolchain  # noqa: E402
 
-INCLUDE = "amle/_kernels/include"
+INCLUDE = "amle/_native"
 PREBUILT = "amle._kernels._prebuilt_"
 KERNEL_FILES = 16  # few enough that starting the compiler costs little, and enough to keep all cores busy
 
 
 class BuildWithKernels(build_ext):
     def run(self) -> None:
-        from amle._symbolic.compiler import c_source
+        from amle._densities.programs import c_source
 
         folder, requests = Path(self.build_temp, "kernels"), prebuilt.requests()
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,15 +1,15 @@
 """Approximate maximum likelihood for discretely observed diffusions."""
 
 from amle import models
+from amle._api.compare import compare
+from amle._api.fit import fit
+from amle._api.likelihood import Likelihood, logpdf
+from amle._api.many import fit_many, fit_rolling
+from amle._api.order_rule import recommended_order
+from amle._api.result import FitResult
 from amle._data.example import load_example
 from amle._errors import ApproximationWarning, ConvergenceWarning, DataError, ModelError
-from amle._estimation.likelihood import Likelihood, logpdf
-from amle._estimation.order_rule import recommended_order
 from amle._files.reader import read_series
-from amle._fitting.compare import compare
-from amle._fitting.fit import fit
-from amle._fitting.many import fit_many, fit_rolling
-from amle._fitting.result import FitResult
 from amle._inference.information import fisher_information
 from amle._inference.monte_carlo import monte_carlo
 from amle._modelling.model import Model

@@ -82,7 +82,7 @@ def instruction_sets():
     return [name for name, runs in (("avx512", HAS_AVX512), ("avx2", HAS_AVX2), ("portable", True)) if runs]
 
 
-include "_core_kernels.pxi"
+include "_native/kernels.pxi"
 
 
 cdef class Sweep:
@@ -321,5 +321,5 @@ cdef inline double now() noexcept nogil:
     return time.tv_sec + 1e-9 * time.tv_nsec
 
 
-include "_core_matrices.pxi"
-include "_core_paths.pxi"
+include "_native/matrices.pxi"
+include "_native/paths.pxi"

@@ -9,10 +9,11 @@ from conftest import seconds
 from peers import CIR, DAY, cir_loglike, jax_evaluate
 
 import amle
+from amle._codegen import schedule
+from amle._codegen.primitives import PRIMITIVES
+from amle._densities import programs
+from amle._densities.request import Request
 from amle._kernels import loader, toolchain
-from amle._modelling.request import Request
-from amle._symbolic import compiler, schedule
-from amle._symbolic.primitives import PRIMITIVES
 
 N = 10**6
 CKLS = [*CIR, 0.5]
@@ -107,7 +108,7 @@ def test_share_of_the_peak(race, report, daily, tmp_path, model, theta):
     assert seconds(lambda: multiply_adds(ctypes.c_double(0.5))) > 1e-4  # the loop was not optimised away
 
     request, counts = Request(getattr(amle.models, model)._equation, "curvature", "expansion", 2), Counter()
-    for segment in schedule.schedule(compiler.program(request)).segments:
+    for segment in schedule.schedule(programs.program(request)).segments:
         if segment.phase == schedule.POINTS or 0 <= segment.phase < schedule.ROWS:
             counts[segment.over_nodes] += sum(v.op in (*PRIMITIVES, *schedule.TOTALS, "across") for v in segment.values)
     rate, most = (counts[False] + DAILY_NODES * counts[True]) * N / own, PEAK_OPERATIONS / peak

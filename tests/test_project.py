@@ -14,14 +14,16 @@ from amle._cli.main import main
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = [
     "_modelling",
-    "_symbolic",
+    "_codegen",
+    "_densities",
     "_kernels",
     "_data",
-    "_estimation",
-    "_simulation",
-    "_inference",
-    "_fitting",
     "_files",
+    "_likelihood",
+    "_simulation",
+    "_search",
+    "_inference",
+    "_api",
     "_cli",
 ]
 
@@ -55,7 +57,7 @@ def test_public_names_are_documented():
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
     forbidden = {f"amle.{later}" for later in LAYERS[LAYERS.index(layer) + 1 :]} | (
-        {"sympy"} if layer != "_symbolic" else set()
+        {"sympy"} if layer not in ("_codegen", "_densities") else set()
     )
     for source in (ROOT / "amle" / layer).glob("*.py"):
         for node in ast.walk(ast.parse(source.read_text())):

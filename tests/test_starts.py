@@ -7,8 +7,8 @@ from support import unreliable_fits_allowed
 import amle
 from amle import Model
 from amle._data.intake import observe
-from amle._estimation.problem import Batch, check_options
-from amle._estimation.starts import find_starts
+from amle._search.problem import Batch, check_options
+from amle._search.starts import find_starts
 
 POSITIVE = {"domain": (0, None)}
 CASES = {

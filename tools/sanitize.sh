@@ -10,7 +10,7 @@ cd "$work"
 CC="gcc -fsanitize=address,undefined -fno-sanitize-recover=all"
 setting() { "$python" -c "import sysconfig; print(sysconfig.get_config_var('$1'))"; }
 "$python" -m cython amle/_core.pyx
-$CC -O1 -g -shared -fPIC -I"$(setting INCLUDEPY)" -Iamle/_kernels/include amle/_core.c -o "amle/_core$(setting EXT_SUFFIX)"
+$CC -O1 -g -shared -fPIC -I"$(setting INCLUDEPY)" -Iamle/_native amle/_core.c -o "amle/_core$(setting EXT_SUFFIX)"
 # With the prebuilt libraries emptied, every kernel is compiled anew by the command in CC.
 for library in amle/_kernels/_prebuilt_*.so; do gcc -shared -x c /dev/null -o "$library"; done
 

@@ -6,8 +6,8 @@ from fractions import Fraction
 from typing import Any, NoReturn
 
 from amle import __version__
-from amle._estimation.problem import COVARIANCE_TYPES
-from amle._modelling.request import METHODS
+from amle._densities.request import METHODS
+from amle._search.problem import COVARIANCE_TYPES
 
 _EXAMPLES = {
     "fit": """\

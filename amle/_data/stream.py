@@ -10,9 +10,9 @@ import numpy as np
 from amle._arrays import Floats, Integers
 from amle._data.numbers import as_floats
 from amle._data.observations import WINDOW, Observations, Timing, without_missing
+from amle._densities.request import Request
 from amle._errors import DataError
 from amle._kernels.panel import Panel
-from amle._modelling.request import Request
 
 T = TypeVar("T")
 

@@ -9,10 +9,10 @@ import pandas as pd
 from amle._data.numbers import as_count, as_probability
 from amle._data.observations import Observations
 from amle._errors import ConvergenceWarning, ModelError, warn
-from amle._estimation.problem import Options
-from amle._estimation.tasks import run_batches
 from amle._inference.replications import Replications, plan
 from amle._modelling.roles import roles
+from amle._search.problem import Options
+from amle._search.tasks import run_batches
 from amle._simulation.process import Process
 
 # More unreliable replications than this share can move the tails of the intervals.

@@ -8,9 +8,9 @@ import pandas as pd
 from amle._arrays import Floats
 from amle._data.numbers import as_step
 from amle._errors import ApproximationWarning, ModelError, warn
-from amle._estimation.density import Density, choose_density, symmetric
 from amle._kernels.panel import Panel
 from amle._kernels.threads import thread_count
+from amle._likelihood.density import Density, choose_density, symmetric
 from amle._modelling import parameters
 from amle._modelling.catalogue import resolve
 from amle._modelling.model import Model
@@ -74,8 +74,8 @@ def fisher_information(
 
 
 def _first_order(process: Process, law: StationaryLaw, dt: float) -> Floats:
+    from amle._densities.information import first_order_integrands
     from amle._kernels.interpreter import Interpreter
-    from amle._symbolic.information import first_order_integrands
 
     program = Interpreter(first_order_integrands(process.model._equation))
     integrands, _ = program.run(process.theta, law.x, law.x, np.array([dt]))

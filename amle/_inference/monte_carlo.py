@@ -12,14 +12,14 @@ from scipy import special
 from amle._arrays import Floats
 from amle._data.numbers import as_count, as_step
 from amle._errors import ModelError
-from amle._estimation import matrices
-from amle._estimation.judge import judge_of
-from amle._estimation.problem import Options, check_options
-from amle._estimation.tasks import run_batches
 from amle._inference.information import by_quadrature
 from amle._inference.replications import Replications, plan
 from amle._modelling import parameters
 from amle._modelling.model import Model
+from amle._search import matrices
+from amle._search.judge import judge_of
+from amle._search.problem import Options, check_options
+from amle._search.tasks import run_batches
 from amle._simulation.process import Process
 from amle._simulation.stationary import StationaryLaw
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from amle._arrays import Floats, Integers
-from amle._estimation.problem import Batch, Options
-from amle._estimation.table import Packed, as_frame, fit_columns
-from amle._estimation.tasks import BATCH_TRANSITIONS
+from amle._search.problem import Batch, Options
+from amle._search.table import Packed, as_frame, fit_columns
+from amle._search.tasks import BATCH_TRANSITIONS
 from amle._simulation.process import Process
 from amle._simulation.simulate import draw_paths, generator, spoiled, spoiled_text
 

@@ -18,8 +18,8 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
+from amle._densities.request import Request
 from amle._kernels import toolchain
-from amle._modelling.request import Request
 
 _BUILD_PREFIX = "building-"
 _ABANDONED_AFTER = 24 * 3600  # seconds
@@ -79,7 +79,12 @@ def _entry_name(request: Request, variant: str) -> str:
 def _generator_digest() -> str:
     """Covers all that decides a kernel's code and its interface, so an upgrade never meets a stale entry."""
     package = Path(__file__).parents[1]
-    sources = [*package.glob("_symbolic/*.py"), *toolchain.INCLUDE.glob("*.h"), Path(toolchain.__file__)]
+    sources = [
+        *package.glob("_codegen/*.py"),
+        *package.glob("_densities/*.py"),
+        *toolchain.INCLUDE.glob("*.h"),
+        Path(toolchain.__file__),
+    ]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).hexdigest()
 
 

@@ -12,11 +12,11 @@ from operator import length_hint
 from pathlib import Path
 
 from amle import _core
+from amle._densities.request import Request
 from amle._errors import ModelError, warn
 from amle._kernels import cache as disk_cache
 from amle._kernels import toolchain
 from amle._kernels.threads import share
-from amle._modelling.request import Request
 
 _QUIET_SECONDS = 2.0
 _AVAILABLE = _core.instruction_sets()
@@ -89,7 +89,7 @@ def _compiled(request: Request, variant: str) -> ctypes.CDLL:
     def build(library: Path) -> None:
         source = library.with_suffix(".c")
         with _lock:
-            from amle._symbolic.compiler import c_source
+            from amle._densities.programs import c_source
 
             source.write_text(c_source(request))
         toolchain.compile_library(compiler, source, library, variant)
@@ -100,8 +100,8 @@ def _compiled(request: Request, variant: str) -> ctypes.CDLL:
 
 def _interpreted(request: Request) -> _core.Kernel:
     with _lock:
+        from amle._densities.programs import facts, program
         from amle._kernels.interpreter import Interpreter
-        from amle._symbolic.compiler import facts, program
 
         return _core.Kernel(interpreter=Interpreter(program(request), facts(request)))
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from amle import _core
 from amle._arrays import Floats, Integers
+from amle._densities.request import Output, Request
 from amle._kernels import loader, rules
 from amle._kernels.threads import share
-from amle._modelling.request import Output, Request
 
 # Fixed, because the order of the additions must not depend on the number of threads.
 JOB_LENGTH = 8192

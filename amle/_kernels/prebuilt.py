@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from amle import models
-from amle._modelling.request import ORDERS_TO_JUDGE, Output, Request
+from amle._densities.request import ORDERS_TO_JUDGE, Output, Request
 
 # The highest order that can be fitted with no compiler. A source install's time grows fast with these.
 _CLOSED_FORM = {models.vasicek: 5, models.cir: 6, models.three_halves: 4, models.gbm: 3}

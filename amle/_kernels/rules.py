@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from amle._arrays import Floats, Integers
-from amle._modelling.request import MAX_GENERAL_ORDER, ORDERS_TO_JUDGE
+from amle._densities.request import MAX_GENERAL_ORDER, ORDERS_TO_JUDGE
 
 NODE_COUNTS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 _POWERS = 2 * (MAX_GENERAL_ORDER + ORDERS_TO_JUDGE - 2)

@@ -4,15 +4,15 @@ import json
 from dataclasses import dataclass
 from functools import lru_cache
 
+from amle._densities.request import Request
 from amle._kernels import loader
 from amle._modelling import formula
 from amle._modelling.equation import Equation
-from amle._modelling.request import Request
 
 
 @dataclass(frozen=True)
 class Family:
-    """The fields of ``amle._symbolic.diffusion.Family``, with formulas as trees."""
+    """The fields of ``amle._densities.diffusion.Family``, with formulas as trees."""
 
     radial: bool
     power: float

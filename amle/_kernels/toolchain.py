@@ -10,7 +10,7 @@ import sysconfig
 from functools import cache
 from pathlib import Path
 
-INCLUDE = Path(__file__).parent / "include"
+INCLUDE = Path(__file__).parents[1] / "_native"
 
 # No -ffast-math: it deletes NaN checks, and can change the floating-point mode of the whole process.
 # The code is already vectorised and free of repeats, so -O2 would double the compile time for little.

@@ -7,8 +7,8 @@ import numpy as np
 from amle._arrays import Flags, Floats
 from amle._data.numbers import as_count, as_floats, steps_for
 from amle._errors import DataError, ModelError
-from amle._estimation.likelihood import check_inside, undefined_coefficient
 from amle._kernels.threads import thread_count
+from amle._likelihood.diagnosis import check_inside, undefined_coefficient
 from amle._modelling import parameters
 from amle._modelling.catalogue import resolve
 from amle._modelling.model import Model

@@ -1,4 +1,4 @@
-"""Paths of a model with no exact law, by the compiled scheme of ``amle._symbolic.scheme``."""
+"""Paths of a model with no exact law, by the compiled scheme of ``amle._densities.scheme``."""
 
 import threading
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from amle import _core
 from amle._arrays import Floats
+from amle._densities.request import Request
 from amle._kernels import loader
 from amle._kernels.threads import share
-from amle._modelling.request import Request
 from amle._simulation.process import Process
 
 # Each group of paths has its own generator, so the number of threads does not matter.

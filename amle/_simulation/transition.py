@@ -4,9 +4,9 @@ import numpy as np
 from scipy import special
 
 from amle._arrays import Floats
-from amle._estimation.density import Density
 from amle._kernels.panel import Panel
 from amle._kernels.rules import gauss_legendre
+from amle._likelihood.density import Density
 from amle._simulation import substeps
 from amle._simulation.process import Process
 

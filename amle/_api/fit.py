@@ -1,0 +1,96 @@
+"""Fit one model to one series."""
+
+from typing import Any
+
+import numpy as np
+
+from amle._api.result import FitResult
+from amle._data.checks import check_for_fit
+from amle._data.intake import Sample, observe
+from amle._errors import ModelError, warn
+from amle._likelihood.density import ONLY_SERIES
+from amle._likelihood.diagnosis import undefined_coefficient
+from amle._modelling import parameters
+from amle._modelling.model import Model
+from amle._search import guesses
+from amle._search.estimator import estimate
+from amle._search.problem import Batch, Options, check_options
+from amle._search.verdict import NO_START, Verdict
+
+_STATES_TO_CHECK = 10_000
+
+
+def fit(
+    model: Model | str,
+    data: Any,
+    dt: Any = None,
+    *,
+    order: int | str = "auto",
+    method: str = "expansion",
+    start: Any = None,
+    fixed: Any = None,
+    cov_type: str = "sandwich",
+    threads: int | None = None,
+) -> FitResult:
+    """Fit a diffusion to a series by approximate maximum likelihood.
+
+    Parameters
+    ----------
+    model : Model or str
+    data : list, array, Series or one-column DataFrame
+        A NaN is a missed observation. A ``numpy.memmap`` or a Dask array is read in pieces.
+    dt : float or array, optional
+        The length of one period, or of each transition. Dated data need none; their time is in years.
+    order : int or "auto"
+        The number of terms J. ``"auto"`` goes up from 2 until ``approximation_error`` is 0.02 or stops improving.
+    method : {"expansion", "log_expansion", "exact", "euler", "kessler", "shoji_ozaki"}
+    start : mapping or sequence, optional
+        Start values for any of the parameters. None are needed.
+    fixed : mapping, optional
+        Parameters to hold at given values.
+    cov_type : {"sandwich", "hessian", "opg"}
+        The covariance behind ``bse``, intervals and tests.
+    threads : int, optional
+        By default one for each core. The results do not depend on it.
+
+    Returns
+    -------
+    FitResult
+
+    Raises
+    ------
+    DataError, ModelError
+        With the cause and the place.
+
+    Warns
+    -----
+    ConvergenceWarning, ApproximationWarning
+        For each reason why the result is not ``reliable``.
+    """
+    options = check_options(
+        model, order=order, method=method, start=start, fixed=fixed, cov_type=cov_type, threads=threads
+    )
+    result = fit_sample(observe(data, dt), options)
+    for reason in result._reasons:
+        warn(*reason)
+    return result
+
+
+def fit_sample(sample: Sample, options: Options) -> FitResult:
+    check_for_fit(sample, options.model, len(options.free))
+    batch = Batch.of_one(sample)
+    if options.start and len(options.start) == len(options.free):
+        _check_guess(sample, batch, options, "Change start=.")
+    estimates = estimate(batch, options)
+    if np.isnan(estimates.theta).any() or (np.isnan(estimates.llf[0]) and not len(options.free)):
+        _check_guess(sample, batch, options, NO_START)
+        raise ModelError(f"{NO_START} Data of an extreme size can also cause this: rescale them.")
+    return FitResult(sample, options, estimates, Verdict(estimates, batch, options).reasons(0, sample))
+
+
+def _check_guess(sample: Sample, batch: Batch, options: Options, remedy: str) -> None:
+    with np.errstate(all="ignore"):
+        [theta] = guesses.plain(batch, ONLY_SERIES, options)
+    states = np.concatenate([sample.head(_STATES_TO_CHECK).values, sample.extremes])
+    if cause := undefined_coefficient(options.model, theta, states):
+        raise ModelError(f"{cause}, with {parameters.describe(options.model, theta)}. {remedy}")

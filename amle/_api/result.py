@@ -1,0 +1,271 @@
+"""The outcome of a fit, and all that users do with it."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from amle._api.summary import Summary, summarise
+from amle._data.intake import Sample
+from amle._data.numbers import as_count, as_probability, as_step
+from amle._data.observations import WINDOW, Observations
+from amle._errors import ApproximationWarning, DataError, ModelError, warn
+from amle._inference.bootstrap import Bootstrap, bootstrap
+from amle._inference.forecast import forecast
+from amle._inference.hypotheses import ChiSquareTest, ConfidenceRegion, chi_square_test, wald_statistic
+from amle._inference.plot import plot
+from amle._modelling import parameters
+from amle._modelling.model import label
+from amle._search.estimator import Estimates
+from amle._search.newton import Status
+from amle._search.problem import Options, check_cov_type
+from amle._search.verdict import Reason
+from amle._simulation.process import Process
+from amle._simulation.simulate import generator
+from amle._simulation.transition import normal_scores
+
+# A restricted fit may beat the full one by this much through the two approximations alone.
+_LIKELIHOOD_SLACK = 0.1
+
+
+@lru_cache(maxsize=256)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)  # which takes a tenth of a short fit's time
+
+
+class FitResult:
+    """What ``fit`` returns.
+
+    Attributes
+    ----------
+    params, bse : Series
+        Estimates and standard errors by name. ``bse`` is NaN for a fixed parameter, and infinite for one that
+        is not identified.
+    llf, aic, bic : float
+    nobs : int
+        The number of transitions.
+    model : Model
+    method, cov_type : str
+    order : int or None
+        None for a method without one.
+    dt : float or ndarray
+        The length of one period, or the lengths that were given.
+    converged : bool
+        The optimiser reached a maximum.
+    approximation_error : float
+        The estimated distance from the full maximum-likelihood estimate: the largest over the parameters, in
+        Hessian standard errors. 0 for ``"exact"``, and infinite where it cannot be estimated.
+    reliable : bool
+        Converged, identified, off the bounds, and ``approximation_error`` at most 0.1.
+    warnings : list of str
+        Why it is not reliable.
+    """
+
+    def __init__(self, sample: Sample, options: Options, estimates: Estimates, reasons: list[Reason]) -> None:
+        self._sample, self._options, self._estimates, self._reasons = sample, options, estimates, reasons
+        self._process = Process(options.model, estimates.theta[0])
+        self.model, self.method, self.cov_type = options.model, options.density.method, options.cov_type
+        self.order, self.dt, self.nobs = int(estimates.order[0]) or None, sample.timing.dt, sample.nobs
+        names = _index(self.model.params).view()
+        self.params = pd.Series(estimates.theta[0].copy(), names)
+        with np.errstate(invalid="ignore"):
+            self.bse = pd.Series(np.sqrt(np.diag(self._covariance(None))), names)
+        self.llf = float(estimates.llf[0])
+        self.aic = 2 * len(options.free) - 2 * self.llf
+        self.bic = math.log(self.nobs) * len(options.free) - 2 * self.llf
+        self.converged = bool(estimates.status[0] == Status.CONVERGED)
+        self.approximation_error = float(estimates.error[0])
+        self.reliable, self.warnings = not reasons, [reason.text for reason in reasons]
+
+    def __repr__(self) -> str:
+        return f"<FitResult: {self._process}; llf={self.llf:.3f}, reliable={self.reliable}>"
+
+    def _covariance(self, cov_type: str | None) -> np.ndarray:
+        matrix, free = np.full((len(self.model.params),) * 2, np.nan), self._options.free
+        matrix[free[:, None], free] = self._estimates.covariance(check_cov_type(cov_type or self.cov_type))[0]
+        return matrix
+
+    def cov_params(self, cov_type: str | None = None) -> pd.DataFrame:
+        """The covariance of the estimates; NaN in the row and column of a fixed parameter.
+
+        Parameters
+        ----------
+        cov_type : {"sandwich", "hessian", "opg"}, optional
+            By default the fit's own.
+        """
+        return pd.DataFrame(self._covariance(cov_type), self.params.index, self.params.index)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Normal confidence intervals of level 1 - ``alpha``, in the columns ``lower`` and ``upper``."""
+        half_width = -special.ndtri(as_probability(alpha, "alpha") / 2) * self.bse
+        return pd.DataFrame({"lower": self.params - half_width, "upper": self.params + half_width})
+
+    def conf_region(
+        self, params: Iterable[str] | None = None, alpha: float = 0.05, cov_type: str | None = None
+    ) -> ConfidenceRegion:
+        """The joint confidence ellipsoid of level 1 - ``alpha``; with ``"opg"``, the paper's Theorem 4.
+
+        Parameters
+        ----------
+        params : sequence of str, optional
+            By default all free parameters.
+        alpha : float
+        cov_type : {"sandwich", "hessian", "opg"}, optional
+
+        Returns
+        -------
+        ConfidenceRegion
+            With ``center``, ``covariance``, ``critical_value``, ``contains(values)`` and ``boundary()``.
+        """
+        chosen = (
+            self.params.index[self._options.free] if params is None else [params] if isinstance(params, str) else params
+        )
+        positions = list(parameters.by_position(self.model, dict.fromkeys(chosen, 0), "params"))
+        critical = float(special.chdtri(len(positions), as_probability(alpha, "alpha")))
+        return ConfidenceRegion(self.params.iloc[positions], self._covariance_of(positions, cov_type), critical)
+
+    def wald_test(self, restrictions: Mapping[str, float], cov_type: str | None = None) -> ChiSquareTest:
+        """Test jointly that parameters have given values, such as ``{"rho": 0.5}``.
+
+        Returns
+        -------
+        ChiSquareTest
+            With ``statistic``, ``df`` and ``pvalue``.
+        """
+        values = parameters.by_position(self.model, restrictions, "restrictions")
+        covariance = self._covariance_of(list(values), cov_type).to_numpy()
+        gap = self._process.theta[list(values)] - list(values.values())
+        return chi_square_test(wald_statistic(gap, covariance), len(values))
+
+    def _covariance_of(self, positions: list[int], cov_type: str | None) -> pd.DataFrame:
+        if not positions:
+            raise ModelError("Name at least one parameter, as in {'rho': 0.5}.")
+        covariance = self.cov_params(cov_type).iloc[positions, positions]
+        for position, variance in zip(positions, np.diag(covariance), strict=True):
+            if not 0 < variance < math.inf:
+                cause = (
+                    "was fixed in the fit" if position in self._options.fixed else "has no standard error in this fit"
+                )
+                raise ModelError(f"{self.model.params[position]} {cause}, so it cannot be tested.")
+        return covariance
+
+    def lr_test(self, restricted_result: "FitResult") -> ChiSquareTest:
+        """The likelihood-ratio test against a fit of a special case of this model to the same data.
+
+        Returns
+        -------
+        ChiSquareTest
+            With ``statistic``, ``df`` and ``pvalue``.
+        """
+        other = restricted_result
+        if not isinstance(other, FitResult):
+            raise ModelError(f"lr_test takes the FitResult of the restricted model, not {type(other).__name__}.")
+        own, others = (result._sample.head(WINDOW).values for result in (self, other))
+        same_time = math.isclose(self._sample.duration, other._sample.duration)
+        if self.nobs != other.nobs or not same_time or not np.array_equal(own, others):
+            raise DataError("The two fits are to different data or time steps, so their likelihoods do not compare.")
+        df, gain = len(self._options.free) - len(other._options.free), self.llf - other.llf
+        if df < 1:
+            raise ModelError("The restricted fit must have fewer free parameters: call full.lr_test(restricted).")
+        if not gain > -_LIKELIHOOD_SLACK:
+            raise ModelError(
+                f"The restricted fit has the higher log-likelihood ({other.llf:.3f} against {self.llf:.3f}), so "
+                "its model is not nested in this one, or a fit failed. Use amle.compare for such models."
+            )
+        if not (self.reliable and other.reliable):
+            warn("A fit in this test is not reliable, so neither is the test. See its warnings.", ApproximationWarning)
+        return chi_square_test(max(2 * gain, 0), df)
+
+    @cached_property
+    def resid(self) -> pd.Series:
+        """The normal score of each value under its fitted conditional law: N(0, 1) noise if the model is right."""
+        return self._residuals(self._sample.load())
+
+    def _residuals(self, sample: Observations) -> pd.Series:
+        scores = normal_scores(
+            self._process, sample.values[:-1], sample.values[1:], sample.steps, self._options.threads
+        )
+        return pd.Series(scores, sample.index[1:], name="resid")
+
+    def plot(self) -> Any:
+        """Draw the series, the fitted drift and diffusion over binned estimates, and a QQ plot of ``resid``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plot(self._process, self._sample.load(), self.resid.to_numpy())
+
+    def forecast(
+        self, steps: int, quantiles: Sequence[float] = (0.025, 0.5, 0.975), *, dt: float | None = None, seed: Any = 0
+    ) -> pd.DataFrame:
+        """The mean and quantiles of the next values, given the last one and the estimates.
+
+        Parameters
+        ----------
+        steps : int
+        quantiles : sequence of float
+        dt : float, optional
+            The length of a step; by default the data's period.
+        seed : int or Generator
+            For a model with no exact law, whose forecast comes from 20,000 simulated paths.
+
+        Returns
+        -------
+        DataFrame
+            A row for each step, with the columns ``mean``, ``2.5%`` and so on.
+        """
+        if dt is None and np.ptp(self.dt) > 1e-9 * np.max(self.dt):
+            raise DataError("The data have unequal time steps, so give the length of a forecast step with dt=.")
+        step = as_step(np.ravel(self.dt)[0] if dt is None else dt)
+        levels = [as_probability(level, "A quantile") for level in np.ravel(quantiles).tolist()]
+        count, threads = as_count(steps, "steps", 1), self._options.threads
+        return forecast(self._process, self._sample.last_value, count, step, levels, generator(seed), threads)
+
+    def bootstrap(self, reps: int = 1000, seed: Any = None, *, executor: Any = None) -> Bootstrap:
+        """Correct the bias of the estimates by refitting series simulated from them.
+
+        Parameters
+        ----------
+        reps : int
+        seed : int, SeedSequence or Generator, optional
+        executor : concurrent.futures.Executor or dask.distributed.Client, optional
+
+        Returns
+        -------
+        Bootstrap
+            With the corrected ``params``, ``bias``, ``bse``, ``conf_int()``, ``replications``, and the counts
+            ``failed`` and ``unreliable``.
+        """
+        return bootstrap(self._process, self._sample.load(), self._options, reps, seed, executor)
+
+    def summary(self) -> Summary:
+        """A report as a string, which notebooks show as HTML."""
+        return summarise(self, self._sample, self._options.fixed, self._residuals)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes in plain JSON types. A number that is not finite becomes None."""
+
+        def number(value: float) -> float | None:
+            return float(value) if math.isfinite(value) else None
+
+        return {
+            "params": {name: number(value) for name, value in self.params.items()},
+            "bse": {name: number(value) for name, value in self.bse.items()},
+            "llf": number(self.llf),
+            "nobs": self.nobs,
+            "aic": number(self.aic),
+            "bic": number(self.bic),
+            "model": label(self.model),
+            "method": self.method,
+            "order": self.order,
+            "dt": np.asarray(self.dt).tolist(),
+            "converged": self.converged,
+            "approximation_error": number(self.approximation_error),
+            "reliable": self.reliable,
+            "warnings": list(self.warnings),
+        }

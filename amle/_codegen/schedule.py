@@ -1,0 +1,100 @@
+"""Sort a Program's assignments into loops, and give a memory slot to each value that crosses between them."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from amle._codegen.graph import MOVE, NODE, POINT, STEP, TOTAL, Level, Program, Value
+
+# A C compiler's time grows faster than the length of a function, so long stretches are cut.
+_SEGMENT_LENGTH = 600
+
+# Values that cost nothing to name again wherever they are used.
+INLINE = ("constant", "abscissa", "weight")
+MATRIX_PRODUCTS = ("running", "running_transposed")
+TOTALS = ("total", "total_log")
+_SLOW = ("exp",)  # cutting loops at divisions too costs more in stores than it gains
+# Their results are used only in a later loop.
+_BARRIERS = ("across", *MATRIX_PRODUCTS, *_SLOW)
+
+# From 0 up, even phases run once for a transition and odd phases loop over its nodes.
+# What only the rows need has phases of its own, which a call for sums skips.
+PREPARE, POINTS, ROW_POINTS, STEPS, ROWS, FINISH = -4, -3, -2, -1, 10**6, 10**6 + 2
+
+AREAS = ("FIXED", "POINTS", "STEPS", "MOVES", "NODES")  # as in runtime.h
+
+
+@dataclass(eq=False)
+class Segment:
+    """One C function. A sum stands in the segment that adds to it."""
+
+    phase: int
+    values: list[Value]
+
+    @property
+    def over_nodes(self) -> bool:
+        return self.phase > 0 and self.phase % 2 == 1
+
+
+@dataclass
+class Schedule:
+    segments: list[Segment]
+    home: dict[Value, Segment]
+    slots: dict[Value, int]  # within the value's area
+    sizes: dict[str, int]
+
+
+def area(value: Value) -> str:
+    flags = {"POINTS": POINT, "NODES": NODE, "MOVES": MOVE, "STEPS": STEP}
+    return next((name for name, flag in flags.items() if value.depends & flag), "FIXED")
+
+
+def schedule(program: Program) -> Schedule:
+    values = [value for value in program.assignments() if value.op not in INLINE]
+    by_phase: dict[int, list[Value]] = defaultdict(list)
+    for value, phase in _phases(program, values).items():
+        by_phase[phase].append(value)
+    segments = [
+        Segment(phase, members[first : first + _SEGMENT_LENGTH])
+        for phase, members in sorted(by_phase.items())
+        for first in range(0, len(members), _SEGMENT_LENGTH)
+    ]
+    home = {value: segment for segment in segments for value in segment.values}
+    stored = {*program.rows, *program.sums, *(v for v in values if v.op in ("across", *TOTALS, *MATRIX_PRODUCTS))}
+    stored.update(arg for value in values for arg in value.args if home.get(arg) is not home[value])
+    slots, sizes = {}, dict.fromkeys(AREAS, 0)
+    for value in sorted(values, key=lambda value: value.op not in TOTALS):
+        if value in stored:
+            slots[value] = sizes[area(value)]
+            sizes[area(value)] += 2 if value.op == "total_log" else 1
+    return Schedule(segments, home, slots, sizes)
+
+
+def _phases(program: Program, values: list[Value]) -> dict[Value, int]:
+    """Slow operations run as early as they can, so that they share few loops. All else runs as late as it can, so
+    that little is stored and the loops that wait on latency stay short."""
+    in_loop = [value for value in values if value.depends & (MOVE | NODE) or value.op in TOTALS]
+    phases = {value: _outer_phase(value) for value in values}
+    for value in in_loop:
+        phase = max((phases.get(arg, 0) + (arg.op in _BARRIERS) for arg in value.args), default=0)
+        phases[value] = max(phase, 0) + (max(phase, 0) % 2 != _over_nodes(value))
+    last = max((phases[value] for value in in_loop), default=0)
+    always = set(Program([v for v in values if v.level == Level.NODE or v.op == "across"], program.sums).assignments())
+    needed_by: dict[Value, int] = {}
+    for value in reversed(in_loop):
+        if value not in always:
+            phases[value] = ROWS
+        elif value.op not in _SLOW:
+            latest = needed_by.get(value, last + (value.op in _BARRIERS)) - (value.op in _BARRIERS)
+            phases[value] = latest - (latest % 2 != _over_nodes(value))
+        for arg in value.args:
+            needed_by[arg] = min(needed_by.get(arg, last), phases[value])
+    return {value: ROW_POINTS if phase == POINTS and value not in always else phase for value, phase in phases.items()}
+
+
+def _outer_phase(value: Value) -> int:
+    flags = {FINISH: TOTAL, POINTS: POINT, STEPS: STEP}
+    return next((phase for phase, flag in flags.items() if value.depends & flag), PREPARE)
+
+
+def _over_nodes(value: Value) -> bool:
+    return value.op == "across" or (value.level == Level.NODE and value.op not in MATRIX_PRODUCTS)

@@ -1,0 +1,83 @@
+"""The exact log density of the closed-form family: a Gaussian or a Bessel law for y."""
+
+from functools import cache
+
+import sympy
+
+from amle._codegen.graph import Graph, Operand, Value
+from amle._densities.closed_form import log_power_diffusion, transformed_ends
+from amle._densities.diffusion import Diffusion, Family
+from amle._densities.expansion import LOG_TWO_PI
+from amle._densities.pseudo import log_normal
+
+# From √(ν² + z²) = 25 up, Debye's series is good to 3e-13 with 10 terms; below, 45 power terms reach 1e-16.
+_DEBYE_FROM = 25.0
+_DEBYE_TERMS = 10
+_POWER_TERMS = 45
+
+
+def log_density(model: Diffusion, family: Family, graph: Graph) -> Value:
+    start = model.at(graph, graph.x0)
+    h0, h1 = transformed_ends(model, family, graph)
+    scale, growth = start(family.scale), start(family.slope) * graph.dt
+    variance = graph.dt * (2 * growth).through("exp_moment_0")
+    horizon = graph.dt * growth.through("exp_moment_0")
+    log_diffusion = log_power_diffusion(model, graph)
+    if not family.radial:
+        return log_normal(scale * (h1 - h0) - start(model.unit_drift) * horizon, variance) - log_diffusion
+
+    nu = start(family.pull) - 0.5
+    # The boundary reflects for -1 < ν < 0. From -1 down it can only absorb, and that law has the index -ν.
+    index = graph.where(nu + 1, nu, -nu)
+    gap = scale * (h1 - h0 - h0 * (start(family.slope) * horizon))
+    z = scale**2 * growth.through("exp") / variance * (h0 * h1)
+    log_ratio = (h1 / h0).through("log") - growth
+    front = (scale / variance).through("log") + h1.through("log") + nu * log_ratio - gap**2 * (0.5 / variance)
+    return front + _log_scaled_bessel(index, z) - log_diffusion
+
+
+def _log_scaled_bessel(nu: Value, z: Value) -> Value:
+    """log(I_ν(z)·exp(-z)), which never overflows or underflows."""
+    graph = z.graph
+    large = nu**2 + z**2 - _DEBYE_FROM**2
+    # The unused branch gets a harmless argument, or its infinities would reach the derivatives.
+    debye, power = _debye(nu, graph.where(large, z, _DEBYE_FROM)), _power_series(nu, graph.where(large, 1, z))
+    return graph.where(large, debye, power)
+
+
+def _power_series(nu: Value, z: Value) -> Value:
+    quarter_square = z**2 / 4
+    series = z.graph.constant(1)
+    for k in range(_POWER_TERMS, 0, -1):
+        series = 1 + quarter_square * series * (1 / (k * (nu + k)))
+    return nu * (z / 2).through("log") - (nu + 1).through("log_gamma") + series.through("log") - z
+
+
+def _debye(nu: Value, z: Value) -> Value:
+    radius = (nu**2 + z**2).through("sqrt")
+    excess = nu**2 / (radius + z)  # radius - z
+    series = _horner([_horner(row, nu**2 / radius**2) for row in _debye_coefficients()], 1 / radius)
+    # ν·log(z/(ν + radius)). A large ν would magnify the rounding of that ratio, so its remainder is added back.
+    shortfall = (nu + excess) / z
+    ratio = 1 + shortfall
+    log_ratio = ratio.through("log") + (shortfall - (ratio - 1)) / ratio
+    return excess - nu * log_ratio - (LOG_TWO_PI + radius.through("log")) / 2 + series.through("log")
+
+
+def _horner(coefficients: list[float] | list[Value], argument: Value) -> Value:
+    result = argument.graph.zero
+    coefficient: Operand
+    for coefficient in coefficients[::-1]:
+        result = result * argument + coefficient
+    return result
+
+
+@cache
+def _debye_coefficients() -> list[list[float]]:
+    """Debye's polynomials u_k(p)/p^k, as coefficients in p²."""
+    p = sympy.Symbol("p")
+    u, rows = sympy.Poly(1, p, domain=sympy.QQ), []
+    for k in range(_DEBYE_TERMS + 1):
+        rows.append([float(coefficient) for coefficient in u.all_coeffs()[::-1][k::2]])
+        u = u.diff() * (p**2 * (1 - p**2) / 2) + (u * ((1 - 5 * p**2) / 8)).integrate()
+    return rows

@@ -1,0 +1,34 @@
+"""The log density of order J, from either route's terms.
+
+Both routes give the series log Σ c_j δ^j/j! = Σ w_k δ^k rather than the c_j: its terms are shorter, and the
+paper's c_j follow from them by the recurrence for the exponential of a series.
+"""
+
+import math
+from dataclasses import dataclass
+
+from amle._codegen.graph import Value
+
+LOG_TWO_PI = math.log(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class Terms:
+    squared_move: Value  # (y - y0)²
+    drift_integral: Value  # the paper's A2
+    log_diffusion: Value  # log σ(x)
+    series: list[Value]  # w_1 … w_J
+
+
+def log_density(terms: Terms, logarithmic: bool) -> Value:
+    graph = terms.squared_move.graph
+    dt = graph.dt
+    gaussian = (LOG_TWO_PI + dt.through("log")) * -0.5 + terms.squared_move * (-0.5 / dt)
+    leading = gaussian - terms.log_diffusion + terms.drift_integral
+    scaled = [w * dt**k for k, w in enumerate(terms.series, 1)]
+    if logarithmic:
+        return leading + graph.sum(scaled)
+    paper_terms = [graph.constant(1)]  # c_j δ^j/j!
+    for j in range(1, len(scaled) + 1):
+        paper_terms.append(graph.sum(scaled[k - 1] * k * paper_terms[j - k] for k in range(1, j)) / j + scaled[j - 1])
+    return leading + graph.sum(paper_terms).through("log_positive")

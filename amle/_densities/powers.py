@@ -1,0 +1,109 @@
+"""Sums of terms c(θ)·x^a(θ)·log(x)^k. They stay short under differentiation, unlike general formulas."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import sympy
+
+from amle._codegen.graph import Graph, Value
+from amle._codegen.lowering import Lowering
+
+Shape = tuple[sympy.Expr, int]  # (a, k)
+
+
+@dataclass(frozen=True)
+class PowerSum:
+    terms: dict[Shape, sympy.Expr]
+
+    @classmethod
+    def collect(cls, terms: Iterable[tuple[sympy.Expr, int, sympy.Expr]]) -> "PowerSum":
+        grouped = defaultdict(list)
+        for exponent, logs, coefficient in terms:
+            grouped[sympy.expand(exponent), logs].append(coefficient)
+        summed = {shape: sympy.Add(*parts) for shape, parts in grouped.items()}
+        return cls({shape: coefficient for shape, coefficient in summed.items() if coefficient != 0})
+
+    @classmethod
+    def term(cls, coefficient: sympy.Expr, exponent: sympy.Expr = 0, logs: int = 0) -> "PowerSum":
+        return cls.collect([(exponent, logs, coefficient)])
+
+    @classmethod
+    def of(cls, expression: sympy.Expr, x: sympy.Symbol) -> "PowerSum | None":
+        """None if the expression has another form, or only after multiplying out sums, which can cancel."""
+        if not expression.has(x):
+            return cls.term(expression)
+        if expression == x:
+            return cls.term(sympy.S.One, 1)
+        if expression == sympy.log(x):
+            return cls.term(sympy.S.One, 0, 1)
+        if expression.is_Pow and not expression.exp.has(x):
+            base = cls.of(expression.base, x)
+            return None if base is None else base.raised(expression.exp)
+        if not (expression.is_Add or expression.is_Mul):
+            return None
+        parts = [part for arg in expression.args if (part := cls.of(arg, x)) is not None]
+        if len(parts) < len(expression.args):
+            return None
+        if expression.is_Mul and sum(len(part.terms) > 1 for part in parts) > 1:
+            return None
+        result = parts[0]
+        for part in parts[1:]:
+            result = result + part if expression.is_Add else result * part
+        return result
+
+    def flat(self) -> list[tuple[sympy.Expr, int, sympy.Expr]]:
+        return [(exponent, logs, coefficient) for (exponent, logs), coefficient in self.terms.items()]
+
+    def raised(self, power: sympy.Expr) -> "PowerSum | None":
+        if len(self.terms) != 1:
+            return None
+        [(exponent, logs, coefficient)] = self.flat()
+        if logs and not (power.is_Integer and power > 0):
+            return None
+        return self.term(coefficient**power, exponent * power, int(logs * power) if logs else 0)
+
+    def __add__(self, other: "PowerSum") -> "PowerSum":
+        return self.collect(self.flat() + other.flat())
+
+    def __mul__(self, other: "PowerSum") -> "PowerSum":
+        return self.collect((a + b, j + k, c * d) for a, j, c in self.flat() for b, k, d in other.flat())
+
+    def derivative(self) -> "PowerSum":
+        terms = [(a - 1, k, a * c) for a, k, c in self.flat()]
+        return self.collect(terms + [(a - 1, k - 1, k * c) for a, k, c in self.flat() if k])
+
+    def lower(self, lowering: Lowering, x: sympy.Symbol) -> "Combination":
+        """Powers of x whose exponents depend on θ are built from as few exponentials as possible."""
+        terms = []
+        for exponent, logs, coefficient in self.flat():
+            numeric, symbolic = exponent.as_coeff_Add()
+            pieces = (piece.as_coeff_Mul(rational=True) for piece in sympy.Add.make_args(symbolic))
+            power = lowering.graph.product(lowering(x ** (unit / times.q)) ** times.p for times, unit in pieces)
+            terms.append((lowering(coefficient), power, lowering(x**numeric * sympy.log(x) ** logs)))
+        return Combination(lowering.graph, terms)
+
+
+@dataclass(frozen=True)
+class Combination:
+    """A function at the quadrature nodes: a sum of (θ alone) × (θ and the data) × (the data alone)."""
+
+    graph: Graph
+    terms: list[tuple[Value, Value, Value]]
+
+    @classmethod
+    def of(cls, value: Value) -> "Combination":
+        one = value.graph.constant(1)
+        return cls(value.graph, [(one, value, one)])
+
+    def value(self) -> Value:
+        groups = defaultdict(list)
+        for coefficient, mixed, data in self.terms:
+            groups[mixed].append(coefficient * data)
+        return self.graph.sum(mixed * self.graph.sum(terms) for mixed, terms in groups.items())
+
+    def integral(self, factor: Value) -> Value:
+        """∫₀¹ factor·self ds. The coefficients stay outside, so their derivatives never enter the node loop."""
+        graph = self.graph
+        weighted = graph.weight * factor
+        return graph.sum(coefficient * graph.across(weighted * mixed * data) for coefficient, mixed, data in self.terms)

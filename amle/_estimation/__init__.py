@@ -1,1 +1,0 @@
-"""Likelihoods, and the one estimator that serves a single series and a batch alike."""

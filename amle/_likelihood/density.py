@@ -1,0 +1,82 @@
+"""A checked choice of density, and its sums as arrays."""
+
+from dataclasses import dataclass
+from functools import cache
+from numbers import Integral
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from amle._arrays import Floats, Integers
+from amle._densities.request import EXPANSIONS, MAX_CLOSED_FORM_ORDER, MAX_GENERAL_ORDER, METHODS, Output, Request
+from amle._errors import ModelError
+from amle._kernels.structure import structure
+from amle._modelling.equation import Equation
+
+ONLY_SERIES = np.zeros(1, dtype=np.int64)
+
+
+class Transitions(Protocol):
+    """A Panel or a Stream."""
+
+    @property
+    def sizes(self) -> Integers: ...
+    def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats: ...
+    def thinned(self, sizes: Integers) -> "Transitions": ...
+
+
+class Sums(NamedTuple):
+    """A row for each series."""
+
+    value: Floats
+    score: Floats
+    matrix: Floats  # the Hessian; for the output "scores" their outer product, and for "gradient" empty
+    unresolved: Floats
+
+
+@dataclass(frozen=True)
+class Density:
+    equation: Equation
+    method: str
+    order: int = 0
+
+    def request(self, output: Output) -> Request:
+        return Request(self.equation, output, self.method, self.order)
+
+    def sums(self, output: Output, data: Transitions, thetas: Floats, series: Integers, threads: int) -> Sums:
+        size = self.equation.size
+        sums = data.sums(self.request(output), thetas, series, threads)
+        matrix = symmetric(sums[:, 1 + size : -1], 0 if output == "gradient" else size)
+        return Sums(sums[:, 0], sums[:, 1 : 1 + size], matrix, sums[:, -1])
+
+    def values(self, data: Transitions, thetas: Floats, series: Integers, threads: int) -> Floats:
+        return data.sums(self.request("value"), thetas, series, threads)[:, 0]
+
+
+def choose_density(equation: Equation, method: str, order: object) -> Density:
+    if not isinstance(method, str) or method not in METHODS:
+        raise ModelError(f"Unknown method {method!r}. Use one of {', '.join(METHODS)}.")
+    if method not in EXPANSIONS:
+        return Density(equation, method)
+    if isinstance(order, bool) or not isinstance(order, Integral) or int(order) < 1:
+        raise ModelError(f"The order must be a whole number from 1 up (or, in a fit, 'auto'), not {order!r}.")
+    whole = int(order)
+    if whole > MAX_CLOSED_FORM_ORDER or (whole > MAX_GENERAL_ORDER and structure(equation).family is None):
+        raise ModelError(
+            f"The order {whole} is past the limit: {MAX_CLOSED_FORM_ORDER} for models with a closed-form "
+            f"expansion, such as vasicek and cir, and {MAX_GENERAL_ORDER} for all others."
+        )
+    return Density(equation, method, whole)
+
+
+def symmetric(triangles: Floats, size: int) -> Floats:
+    """Matrices from rows that hold their upper triangles."""
+    return triangles[:, _triangle_positions(size)]
+
+
+@cache
+def _triangle_positions(size: int) -> Integers:
+    positions = np.zeros((size, size), dtype=np.int64)
+    rows, columns = np.triu_indices(size)
+    positions[rows, columns] = positions[columns, rows] = np.arange(len(rows))
+    return positions

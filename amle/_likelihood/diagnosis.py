@@ -1,0 +1,73 @@
+"""Why a density is undefined or unresolved, in words that name the place."""
+
+import math
+
+import numpy as np
+
+from amle._arrays import Floats
+from amle._data.intake import Sample
+from amle._data.observations import Observations
+from amle._errors import ApproximationWarning, DataError, ModelError, warn
+from amle._likelihood.density import Density
+from amle._modelling import parameters
+from amle._modelling.evaluation import evaluate
+from amle._modelling.model import Model, ends, label
+
+_STATES_ALONG_A_MOVE = 65
+
+
+def check_inside(model: Model, states: Floats, name: str) -> None:
+    lower, upper = ends(model.domain)
+    if states.size and not lower < states.min() <= states.max() < upper:
+        first = int(np.argmin((lower < states) & (states < upper)))
+        place = f" at position {first}" if states.ndim else ""
+        raise DataError(
+            f"{name} is {states.flat[first]:g}{place}, outside the domain ({lower:g}, {upper:g}) of {label(model)}."
+        )
+
+
+def undefined_likelihood(model: Model, density: Density, sample: Sample, theta: Floats) -> ModelError:
+    moves = [move for move in sample.map(_first_undefined, density, theta) if move]
+    if not moves:
+        return ModelError(f"The log-likelihood overflows at {parameters.describe(model, theta)}.")
+    return undefined_move(model, theta, *moves[0])
+
+
+def _first_undefined(window: Observations, density: Density, theta: Floats) -> tuple[float, float, str] | None:
+    if not window.nobs:
+        return None
+    [values], _ = window.panel.rows(density.request("value"), theta, 1)
+    first = int(np.argmin(values < math.inf))
+    if values[first] < math.inf:
+        return None
+    return window.values[first], window.values[first + 1], window.place(first + 1)
+
+
+def undefined_move(model: Model, theta: Floats, x0: float, x1: float, place: str) -> ModelError:
+    states = np.concatenate([[x0, x1], np.linspace(x0, x1, _STATES_ALONG_A_MOVE)])
+    cause = undefined_coefficient(model, theta, states) or "The density overflows or is undefined"
+    return ModelError(
+        f"{cause}, in the move from {x0:g} to {x1:g} {place}, with {parameters.describe(model, theta)}. "
+        "Check the parameters, the model's domain and the scale of the data."
+    )
+
+
+def undefined_coefficient(model: Model, theta: Floats, states: Floats) -> str | None:
+    equation = model._equation
+    if (bad := ~(evaluate(equation.diffusion, theta, states) > 0)).any():
+        return f"The diffusion {model.diffusion!r} is not positive at x = {states[bad][0]:g}"
+    if (bad := ~np.isfinite(evaluate(equation.drift, theta, states))).any():
+        return f"The drift {model.drift!r} is not finite at x = {states[bad][0]:g}"
+    return None
+
+
+def unresolved_text(count: float) -> str:
+    return (
+        f"The quadrature did not converge for {count:.0f} transitions: the drift or the diffusion changes too "
+        "sharply within those moves. Check the model's domain, and look for outliers."
+    )
+
+
+def warn_if_unresolved(count: float) -> None:
+    if count:
+        warn(unresolved_text(count), ApproximationWarning)

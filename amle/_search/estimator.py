@@ -1,0 +1,129 @@
+"""The estimator: start, maximise, judge, and go up in order while that helps. ``fit`` is a batch of one."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from amle._arrays import Flags, Floats, Integers
+from amle._densities.request import MAX_CLOSED_FORM_ORDER
+from amle._kernels import loader
+from amle._kernels.structure import structure
+from amle._likelihood.density import Density, Sums
+from amle._search import matrices
+from amle._search.judge import TARGET_ERROR, Trial, judge_of
+from amle._search.local_fit import has_strayed, local_fit
+from amle._search.newton import Status
+from amle._search.problem import Batch, Options
+from amle._search.starts import Start, find_starts
+
+_HIGHEST_AUTOMATIC_GENERAL_ORDER = 6
+# Odd and even orders fail in different ways, so it takes two in a row to show that the series has turned.
+_PATIENCE = 2
+_PATIENCE_WITHOUT_A_MAXIMUM = 3
+
+
+@dataclass
+class Estimates:
+    """A row for each series. Matrices and flags are for the free parameters."""
+
+    theta: Floats  # NaN if no start was found
+    llf: Floats
+    information: Floats  # the negated Hessian
+    outer: Floats  # the outer product of the scores
+    order: Integers
+    status: Integers
+    error: Floats
+    entangled: Flags
+    unresolved: Floats
+
+    def take(self, rows: Flags | Integers) -> "Estimates":
+        return Estimates(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def put(self, rows: Integers, other: "Estimates") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[rows] = getattr(other, field.name)
+
+    @np.errstate(all="ignore")
+    def covariance(self, cov_type: str) -> Floats:
+        result = matrices.covariance(self.outer if cov_type == "opg" else self.information, self.entangled)
+        if cov_type == "sandwich":
+            result = result @ self.outer @ result
+        result = (result + result.transpose(0, 2, 1)) / 2
+        if self.entangled.any():
+            result[self.entangled[:, :, None] | self.entangled[:, None, :]] = np.nan
+            matrices.writable_diagonal(result)[self.entangled] = np.inf
+        return result
+
+
+@np.errstate(all="ignore")  # a trial point may overflow; every result is tested for being finite
+def estimate(batch: Batch, options: Options) -> Estimates:
+    start, density = find_starts(batch, options), options.density
+    series = np.arange(len(start.theta))
+    best = _at_order(batch, series, density, _first_point(batch, start, options), start, options)
+    if not options.automatic:
+        return best
+    has_closed_form = structure(density.equation).family is not None
+    highest = MAX_CLOSED_FORM_ORDER if has_closed_form else _HIGHEST_AUTOMATIC_GENERAL_ORDER
+    misses = np.where(best.status == Status.CONVERGED, 0, 1)
+    for order in range(density.order + 1, highest + 1):
+        has_maximum = best.status == Status.CONVERGED
+        patient = misses < np.where(has_maximum, _PATIENCE, _PATIENCE_WITHOUT_A_MAXIMUM)
+        unsettled = ~has_maximum | (best.error > TARGET_ERROR)
+        if not len(series := np.flatnonzero(unsettled & patient & matrices.finite(start.theta))):
+            break
+        theta = np.where(has_maximum[series, None], best.theta[series], start.theta[series])
+        new = _at_order(batch, series, replace(density, order=order), theta, start, options)
+        better = (new.status == Status.CONVERGED) & (~has_maximum[series] | (new.error < best.error[series]))
+        best.put(series[better], new.take(better))
+        misses[series] = np.where(better, 0, misses[series] + 1)
+    if has_closed_form and len(lost := np.flatnonzero((best.status >= Status.RAN_AWAY) & matrices.finite(start.theta))):
+        # Where every order fails, Euler's estimate is poor too.
+        exact = _at_order(batch, lost, Density(density.equation, "exact"), start.theta[lost], start, options)
+        failed = replace(exact, order=best.order[lost], status=best.status[lost], error=best.error[lost])
+        best.put(lost, failed)
+    return best
+
+
+def _first_point(batch: Batch, start: Start, options: Options) -> Floats:
+    """A complete ``start=`` is taken as it is unless the data contradict it; else it only seeds Euler's fit."""
+    if not options.start or len(options.start) < len(options.free):
+        return start.theta
+    given = start.theta.copy()
+    for position, value in options.start.items():
+        given[:, position] = value
+    series = np.arange(len(given))
+    far = has_strayed(batch, series, given, start, options)
+    likelier = np.subtract(
+        *(options.density.values(batch.data, at, series, options.threads) for at in (given, start.theta))
+    )
+    return np.where((far | (likelier < 0) | (given == 0).any(axis=1))[:, None], start.theta, given)
+
+
+def _at_order(
+    batch: Batch, series: Integers, density: Density, theta: Floats, start: Start, options: Options
+) -> Estimates:
+    judge = judge_of(density)
+    needed = [density.request("curvature"), density.request("scores")]
+    if density.method != "exact":
+        needed.insert(0, judge.request("gradient"))
+    if structure(density.equation).family is None:  # these check the quadrature
+        needed += [each.request("value") for each in (judge, density) if each.order]
+    loader.preload(needed, options.threads)
+
+    top, free = local_fit(batch, series, density, theta, start, options), options.free
+    final = density.sums("scores", batch.data, top.theta, series, options.threads)
+    information, outer = -matrices.restricted(top.hessian, free), matrices.restricted(final.matrix, free)
+    # The scores of parameters that the data cannot separate are collinear at any point, not only at a maximum.
+    entangled = matrices.entangled(outer) & (top.status < Status.RAN_AWAY)[:, None]
+    error = np.full(len(series), 0 if density.method == "exact" else np.inf, dtype=float)
+    if density.method != "exact" and len(found := np.flatnonzero(top.status < Status.RAN_AWAY)):
+        theta, pinned = top.theta[found], on_bounds(top.theta[found], options)
+        own = Sums._make(column[found] for column in final)
+        trial = Trial(batch.data, series[found], density, options, theta, own, pinned, entangled[found])
+        error[found] = trial.approximation_error(top.hessian[found], start.information[series[found]])
+    order = np.full(len(series), density.order)
+    return Estimates(top.theta, final.value, information, outer, order, top.status, error, entangled, final.unresolved)
+
+
+def on_bounds(theta: Floats, options: Options) -> Flags:
+    return ((theta <= options.lower) | (theta >= options.upper))[:, options.free]

@@ -1,0 +1,80 @@
+"""The maximum of one density's likelihood that lies near the start, for each series of a batch."""
+
+import numpy as np
+
+from amle._arrays import Flags, Floats, Integers
+from amle._densities.request import EXPANSIONS
+from amle._likelihood.density import Density
+from amle._modelling.roles import roles
+from amle._search import guesses, matrices
+from amle._search.coordinates import Coordinates
+from amle._search.newton import Maximum, Newton, Status
+from amle._search.problem import Batch, Options
+from amle._search.starts import Start, euler_sums
+
+_ITERATIONS = 300
+# A point has run away once Euler's log-likelihood is this much lower per transition than at the start.
+# That is a σ four times larger or half as large, or a drift that is off by 1.4 standard deviations of a move.
+_RUNAWAY_LOSS = 1.0
+# Where to look for a finite likelihood, in standard errors from the start.
+_RESCUE_RADII = 2.0 ** np.arange(7)
+
+
+def local_fit(
+    batch: Batch, series: Integers, density: Density, theta: Floats, start: Start, options: Options
+) -> Maximum:
+    """``theta`` has a row for each of ``series``; ``start`` has one for each series of the batch."""
+    best = _climb(batch, series, density, theta, start, options)
+    if len(undefined := np.flatnonzero(best.status == Status.UNDEFINED)) and len(options.free):
+        rescued = _nearby_finite(batch, series[undefined], density, theta[undefined], start, options)
+        for column, again in zip(best, _climb(batch, series[undefined], density, rescued, start, options), strict=True):
+            column[undefined] = again
+    if len(lost := np.flatnonzero(best.status >= Status.RAN_AWAY)):
+        # The start is a better estimate than any point on the way to infinity.
+        best.theta[lost] = start.theta[series[lost]]
+        sums = density.sums("curvature", batch.data, best.theta[lost], series[lost], options.threads)
+        best.value[lost], best.hessian[lost] = sums.value, sums.matrix
+    return best
+
+
+def has_strayed(batch: Batch, series: Integers, theta: Floats, start: Start, options: Options) -> Flags:
+    here, home = (euler_sums(batch.data, point, series, options).value for point in (theta, start.theta[series]))
+    return ~(home - here < _RUNAWAY_LOSS * batch.data.sizes[series])
+
+
+def _climb(batch: Batch, series: Integers, density: Density, theta: Floats, start: Start, options: Options) -> Maximum:
+    def objective(point: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
+        return density.sums("curvature", batch.data, point, series[rows], options.threads)[:3]
+
+    def strayed(point: Floats, rows: Integers) -> Flags:
+        return has_strayed(batch, series[rows], point, start, options)
+
+    sizes = batch.data.sizes[series]
+    coordinates = Coordinates.of(options, options.among_free(roles(density.equation).amplitudes))
+    newton = Newton(objective, coordinates, _ITERATIONS, strayed=strayed if density.method in EXPANSIONS else None)
+    # One more Newton step follows, unchecked. The Hessian from before it is then right to about 1e-6.
+    return newton.maximise(theta, start.information[series], sizes, np.clip(1e-9 * sizes, 1e-6, 1e-2))
+
+
+def _nearby_finite(
+    batch: Batch, series: Integers, density: Density, theta: Floats, start: Start, options: Options
+) -> Floats:
+    """One outlier can make a truncated sum negative at the start. Look around it, nearest points first."""
+    free, theta = options.free, theta.copy()
+    covariance = matrices.invert_regularised(matrices.restricted(start.information[series], free))
+    directions = covariance / np.sqrt(matrices.diagonal(covariance))[:, :, None]
+    directions = np.concatenate([directions, -directions], axis=1)
+    waiting, width = np.arange(len(series)), directions.shape[1]
+    for radius in _RESCUE_RADII:
+        points = np.repeat(theta[waiting], width, axis=0)
+        points[:, free] += radius * directions[waiting].reshape(-1, len(free))
+        points, owners = guesses.admissible(points, options), np.repeat(series[waiting], width)
+        values = density.values(batch.data, points, owners, options.threads)
+        values = np.where(np.isfinite(values), values, -np.inf).reshape(-1, width)
+        best = values.argmax(axis=1) + width * np.arange(len(waiting))
+        found = np.isfinite(values.ravel()[best])
+        found[found] = ~has_strayed(batch, owners[best[found]], points[best[found]], start, options)
+        theta[waiting[found]] = points[best[found]]
+        if not len(waiting := waiting[~found]):
+            break
+    return theta

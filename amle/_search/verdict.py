@@ -1,0 +1,135 @@
+"""Whether estimates can be relied on, and if not, why, in words."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from amle._arrays import Flags, Floats
+from amle._data.intake import Sample
+from amle._data.observations import Observations
+from amle._errors import ApproximationWarning, ConvergenceWarning
+from amle._kernels.structure import structure
+from amle._likelihood.density import Density
+from amle._likelihood.diagnosis import unresolved_text
+from amle._modelling.evaluation import evaluate
+from amle._modelling.formula import has_state, parameters
+from amle._modelling.roles import roles
+from amle._search.estimator import Estimates, on_bounds
+from amle._search.judge import judge_of
+from amle._search.newton import Status
+from amle._search.problem import Batch, Options
+
+RELIABLE_ERROR = 0.1
+_BLAMED = 3
+
+NO_START = (
+    "No parameter values were found at which the diffusion is positive and the drift finite on all the data. "
+    "Check the model's domain and any fixed values, or give start=."
+)
+
+
+class Reason(NamedTuple):
+    text: str
+    category: type[Warning]
+
+
+class Verdict:
+    def __init__(self, estimates: Estimates, batch: Batch, options: Options) -> None:
+        self.estimates, self.options = estimates, options
+        self.converged: Flags = estimates.status == Status.CONVERGED
+        self.pinned = on_bounds(estimates.theta, options)
+        self.speed, self.drifting = _mean_reversion(estimates.theta, batch, options)
+        flagged = (self.pinned | estimates.entangled).any(axis=1) | self.drifting | (estimates.unresolved > 0)
+        self.reliable: Flags = self.converged & (estimates.error <= RELIABLE_ERROR) & ~flagged
+
+    def reasons(self, row: int, sample: Sample | None = None) -> list[Reason]:
+        """With ``sample``, they name the transitions to blame."""
+        estimates, model = self.estimates, self.options.model
+        names, status = np.array(model.params, dtype=object)[self.options.free], estimates.status[row]
+        whole, texts = ("sum", model._equation.drift, model._equation.diffusion), []
+        if status != Status.CONVERGED:
+            texts.append(f"The fit did not converge: {_FAILURES[status]}")
+        if status >= Status.RAN_AWAY:
+            is_exact = self.options.automatic and structure(model._equation).family is not None
+            texts[-1] += f" The values shown are from {'the exact density' if is_exact else 'that start (Euler)'}."
+        if self.drifting[row]:
+            texts.append(
+                f"The series shows no mean reversion: the estimated speed, {self.speed[row]:.3g}, is "
+                f"{'too slow to see in a series of this length' if self.speed[row] > 0 else 'not positive'}, "
+                "so the long-run mean is not identified. Try a model without one, such as brownian or gbm."
+            )
+        if estimates.entangled[row].any():
+            texts.append(
+                f"Not identified: {', '.join(names[estimates.entangled[row]])}. The data cannot separate these "
+                "parameters, and other values fit as well. Hold one with fixed=, or rewrite the model with fewer."
+                + ("" if has_state(whole) else " Neither formula contains the state, which is written x.")
+            )
+        texts += [
+            f"The estimate of {name} is on its bound {model.bounds[name]}, so its standard error does not hold. "
+            "Widen the bound, or hold the parameter with fixed=."
+            for name in names[self.pinned[row]]
+        ]
+        reasons = [Reason(text, ConvergenceWarning) for text in texts]
+        if estimates.unresolved[row]:
+            reasons.append(Reason(unresolved_text(estimates.unresolved[row]), ApproximationWarning))
+        if estimates.error[row] > RELIABLE_ERROR and (status != Status.STALLED or estimates.error[row] < np.inf):
+            reasons.append(Reason(self._approximation_text(row, sample), ApproximationWarning))
+        return reasons
+
+    def _approximation_text(self, row: int, sample: Sample | None) -> str:
+        options, error = self.options, self.estimates.error[row]
+        density = Density(options.model._equation, options.density.method, int(self.estimates.order[row]))
+        what = f"expansion of order {density.order}" if density.order else f"{density.method} approximation"
+        distance = f"about {error:.2g} standard errors" if error < 1e3 else "an unknown distance"
+        text = f"The {what} does not hold here: the estimate is {distance} from the full maximum-likelihood estimate."
+        if sample is not None:
+            found = [move for moves in sample.map(_worst_moves, density, self.estimates.theta[row]) for move in moves]
+            worst = sorted(found, key=lambda move: -move[0])[:_BLAMED]
+            text += f" The transitions most to blame end {'; '.join(move for _, move in worst)}."
+        if structure(density.equation).family is not None:
+            return f'{text} Use method="exact".'
+        remedies = ["data at shorter intervals", "a part of the series without such moves"]
+        if density.method != "log_expansion":
+            remedies.insert(0, f'method="{"log_expansion" if density.order else "expansion"}"')
+        if density.order and not options.automatic:
+            remedies.insert(0, 'order="auto"')
+        return f"{text} Try {', '.join(remedies[:-1])}, or {remedies[-1]}."
+
+
+_FAILURES = {
+    Status.STALLED: "the likelihood has no maximum within reach, so some parameter may be heading for zero or "
+    "infinity, or a zero of the diffusion for an observation. "
+    "Try other start values, hold a parameter with fixed=, or use a simpler model.",
+    Status.RAN_AWAY: "the approximate likelihood has no maximum near a consistent start, and grows without bound "
+    "where the expansion is invalid.",
+    Status.UNDEFINED: "the approximate density of some transition is not positive anywhere near a consistent start.",
+}
+
+
+@np.errstate(all="ignore")
+def _mean_reversion(theta: Floats, batch: Batch, options: Options) -> tuple[Floats, Flags]:
+    """The speed, and whether the series shows none although the model promises it and the user left it free."""
+    equation = options.model._equation
+    role = roles(equation)
+    if role.affine and (slope := set(parameters(equation.drift)) - role.levels) and not slope & set(options.fixed):
+        at_low, at_high = (evaluate(equation.drift, theta.T, x) for x in (batch.low, batch.high))
+        speed = (at_low - at_high) / (batch.high - batch.low)
+        # A trend looks like a slow approach to a mean that the series never reaches.
+        return speed, (speed <= 0) | ((speed * batch.duration < 1) & (at_low * at_high > 0))
+    if role.rate is not None and role.rate not in options.fixed:
+        return theta[:, role.rate], theta[:, role.rate] <= 0
+    return np.full(len(theta), np.nan), np.zeros(len(theta), dtype=bool)
+
+
+@np.errstate(all="ignore")
+def _worst_moves(window: Observations, density: Density, theta: Floats) -> list[tuple[float, str]]:
+    """The transitions whose log density the judge changes most."""
+    if not window.nobs:
+        return []
+    own, judged = (window.panel.rows(each.request("value"), theta, 1)[0][0] for each in (density, judge_of(density)))
+    gaps = np.nan_to_num(np.abs(own - judged), nan=np.inf)
+    count = min(_BLAMED, len(gaps))
+    return [
+        (gaps[t], f"{window.place(t + 1)} ({window.values[t]:.4g} to {window.values[t + 1]:.4g})")
+        for t in np.argpartition(gaps, -count)[-count:]
+    ]
