@@ -14,11 +14,11 @@ from amle._cli.main import main
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = [
     "_modelling",
+    "_data",
+    "_files",
     "_codegen",
     "_densities",
     "_kernels",
-    "_data",
-    "_files",
     "_likelihood",
     "_simulation",
     "_search",

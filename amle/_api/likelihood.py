@@ -15,6 +15,7 @@ from amle._kernels.panel import Panel
 from amle._kernels.threads import thread_count
 from amle._likelihood.density import ONLY_SERIES, Sums, choose_density
 from amle._likelihood.diagnosis import check_inside, undefined_likelihood, undefined_move, warn_if_unresolved
+from amle._likelihood.transitions import panel_of, transitions_of
 from amle._modelling import parameters
 from amle._modelling.catalogue import resolve
 from amle._modelling.model import Model
@@ -106,13 +107,12 @@ class Likelihood:
         self._threads = thread_count(threads)
         self._sample = observe(data, dt)
         check_states(self._sample, self._model)
+        self._data = transitions_of(self._sample)
 
     def loglike(self, params: Any) -> float:
         """The log-likelihood."""
         theta = parameters.vector(self._model, params)
-        [[value, unresolved]] = self._sample.panel.sums(
-            self._density.request("value"), theta[None], ONLY_SERIES, self._threads
-        )
+        [[value, unresolved]] = self._data.sums(self._density.request("value"), theta[None], ONLY_SERIES, self._threads)
         self._check(theta, value, unresolved)
         return float(value)
 
@@ -131,7 +131,7 @@ class Likelihood:
     def score_obs(self, params: Any) -> Floats:
         """The score of each transition, one row each."""
         theta = parameters.vector(self._model, params)
-        rows, unresolved = self._sample.load().panel.rows(self._density.request("scores"), theta, self._threads)
+        rows, unresolved = panel_of(self._sample.load()).rows(self._density.request("scores"), theta, self._threads)
         self._check(theta, rows[0].max(), unresolved)
         if (impossible := np.isneginf(rows[0])).any():
             self._warn_of_no_derivatives()
@@ -140,7 +140,7 @@ class Likelihood:
 
     def _derivatives(self, output: Output, params: Any) -> tuple[float, Floats, Floats]:
         theta = parameters.vector(self._model, params)
-        sums: Sums = self._density.sums(output, self._sample.panel, theta[None], ONLY_SERIES, self._threads)
+        sums: Sums = self._density.sums(output, self._data, theta[None], ONLY_SERIES, self._threads)
         value, score, matrix, unresolved = (column[0] for column in sums)
         self._check(theta, value, unresolved)
         if value == -math.inf:

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from amle._arrays import Floats, Integers
-from amle._kernels.panel import Panel
 
 T = TypeVar("T")
 
@@ -50,10 +49,6 @@ class Observations:
     @property
     def duration(self) -> float:
         return float(self.steps.sum()) if isinstance(self.steps, np.ndarray) else self.steps * self.nobs
-
-    @cached_property
-    def panel(self) -> Panel:
-        return Panel.whole(self.values[:-1], self.values[1:], self.steps)
 
     @property
     def last_value(self) -> float:

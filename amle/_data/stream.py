@@ -2,21 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from amle._arrays import Floats, Integers
+from amle._arrays import Floats
 from amle._data.numbers import as_floats
 from amle._data.observations import WINDOW, Observations, Timing, without_missing
-from amle._densities.request import Request
 from amle._errors import DataError
-from amle._kernels.panel import Panel
 
 T = TypeVar("T")
-
-_LARGEST_SAMPLE = 1 << 20
 
 
 class _Scan(NamedTuple):
@@ -40,7 +35,7 @@ class _Border:
 
 
 class Stream:
-    """Offers what Observations offers, and is its own Panel."""
+    """Offers what Observations offers."""
 
     name = None
     positional = True
@@ -71,8 +66,6 @@ class Stream:
         self.timing = Timing(steps, "given", total - present)
         self.extremes = min(scan.low for scan in scans), max(scan.high for scan in scans)
         self.duration = float(steps[first:last].sum()) if isinstance(steps, np.ndarray) else steps * (last - first)
-        self.sizes = np.array([self.nobs])
-        self.panel = self
 
     def _each(self, function: Callable[..., T], arguments: list[tuple[Any, ...]]) -> list[T]:
         if not self.lazy:
@@ -85,20 +78,6 @@ class Stream:
     def map(self, function: Callable[..., T], *args: Any) -> list[T]:
         """``function(chunk, *args)`` for chunks that share their border values, run where each lies."""
         return self._each(_on_chunk, [(block, border, function, args) for block, border in self.chunks])
-
-    def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
-        # Dask's workers are parallel already.
-        parts = self.map(_sums, request, thetas, series, 1 if self.lazy else threads)
-        with np.errstate(all="ignore"):
-            return np.sum([part for part in parts if part is not None], axis=0)
-
-    def thinned(self, sizes: Integers) -> "Panel | Stream":
-        return self if sizes[0] >= self.nobs > _LARGEST_SAMPLE else self._sample.thinned(sizes)
-
-    @cached_property
-    def _sample(self) -> Panel:
-        parts = self.map(_leading_pairs, min(_LARGEST_SAMPLE / self.nobs, 1))
-        return Panel.whole(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
     def head(self, count: int) -> Observations:
         parts: list[Observations] = []
@@ -139,13 +118,3 @@ def _on_chunk(block: Any, border: _Border, function: Callable[..., T], args: tup
     values = np.concatenate([lead, as_floats(block, "data")])
     raw = Observations(values, border.steps, max(border.position, 0), Timing(np.nan, "given", 0))
     return function(without_missing(raw), *args)
-
-
-def _sums(chunk: Observations, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats | None:
-    return chunk.panel.sums(request, thetas, series, threads) if chunk.nobs else None
-
-
-def _leading_pairs(chunk: Observations, share: float) -> tuple[Floats, Floats, Floats]:
-    head = chunk.head(int(np.ceil(share * chunk.nobs)))
-    values = head.values.copy()  # a view would keep the whole chunk alive
-    return values[:-1], values[1:], np.broadcast_to(head.steps, head.nobs).copy()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 from numbers import Integral
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,18 +11,10 @@ from amle._arrays import Floats, Integers
 from amle._densities.request import EXPANSIONS, MAX_CLOSED_FORM_ORDER, MAX_GENERAL_ORDER, METHODS, Output, Request
 from amle._errors import ModelError
 from amle._kernels.structure import structure
+from amle._likelihood.transitions import Transitions
 from amle._modelling.equation import Equation
 
 ONLY_SERIES = np.zeros(1, dtype=np.int64)
-
-
-class Transitions(Protocol):
-    """A Panel or a Stream."""
-
-    @property
-    def sizes(self) -> Integers: ...
-    def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats: ...
-    def thinned(self, sizes: Integers) -> "Transitions": ...
 
 
 class Sums(NamedTuple):

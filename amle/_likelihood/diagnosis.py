@@ -9,6 +9,7 @@ from amle._data.intake import Sample
 from amle._data.observations import Observations
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
 from amle._likelihood.density import Density
+from amle._likelihood.transitions import panel_of
 from amle._modelling import parameters
 from amle._modelling.evaluation import evaluate
 from amle._modelling.model import Model, ends, label
@@ -36,7 +37,7 @@ def undefined_likelihood(model: Model, density: Density, sample: Sample, theta: 
 def _first_undefined(window: Observations, density: Density, theta: Floats) -> tuple[float, float, str] | None:
     if not window.nobs:
         return None
-    [values], _ = window.panel.rows(density.request("value"), theta, 1)
+    [values], _ = panel_of(window).rows(density.request("value"), theta, 1)
     first = int(np.argmin(values < math.inf))
     if values[first] < math.inf:
         return None

@@ -10,7 +10,8 @@ import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
 from amle._densities.request import ORDERS_TO_JUDGE, Output
-from amle._likelihood.density import Density, Sums, Transitions
+from amle._likelihood.density import Density, Sums
+from amle._likelihood.transitions import Transitions
 from amle._search import matrices
 from amle._search.problem import FIRST_AUTOMATIC_ORDER, Options
 

@@ -12,7 +12,8 @@ from amle._data.intake import Sample
 from amle._densities.request import EXPANSIONS
 from amle._errors import ModelError
 from amle._kernels.threads import thread_count
-from amle._likelihood.density import Density, Transitions, choose_density
+from amle._likelihood.density import Density, choose_density
+from amle._likelihood.transitions import Transitions, transitions_of
 from amle._modelling import parameters
 from amle._modelling.catalogue import resolve
 from amle._modelling.model import Model, ends
@@ -31,7 +32,7 @@ class Batch:
     @classmethod
     def of_one(cls, sample: Sample) -> "Batch":
         low, high = sample.extremes
-        return cls(sample.panel, np.array([low]), np.array([high]), np.array([sample.duration]))
+        return cls(transitions_of(sample), np.array([low]), np.array([high]), np.array([sample.duration]))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
 from amle._densities.request import Request
-from amle._likelihood.density import Transitions, symmetric
+from amle._likelihood.density import symmetric
+from amle._likelihood.transitions import Transitions
 from amle._modelling.evaluation import evaluate
 from amle._modelling.formula import parameters
 from amle._modelling.roles import roles

@@ -11,6 +11,7 @@ from amle._errors import ApproximationWarning, ConvergenceWarning
 from amle._kernels.structure import structure
 from amle._likelihood.density import Density
 from amle._likelihood.diagnosis import unresolved_text
+from amle._likelihood.transitions import panel_of
 from amle._modelling.evaluation import evaluate
 from amle._modelling.formula import has_state, parameters
 from amle._modelling.roles import roles
@@ -126,7 +127,9 @@ def _worst_moves(window: Observations, density: Density, theta: Floats) -> list[
     """The transitions whose log density the judge changes most."""
     if not window.nobs:
         return []
-    own, judged = (window.panel.rows(each.request("value"), theta, 1)[0][0] for each in (density, judge_of(density)))
+    own, judged = (
+        panel_of(window).rows(each.request("value"), theta, 1)[0][0] for each in (density, judge_of(density))
+    )
     gaps = np.nan_to_num(np.abs(own - judged), nan=np.inf)
     count = min(_BLAMED, len(gaps))
     return [

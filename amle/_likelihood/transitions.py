@@ -1,0 +1,61 @@
+"""The data as kernels take them."""
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from amle._arrays import Floats, Integers
+from amle._data.intake import Sample
+from amle._data.observations import Observations
+from amle._data.stream import Stream
+from amle._densities.request import Request
+from amle._kernels.panel import Panel
+
+_LARGEST_SAMPLE = 1 << 20
+
+
+class Transitions(Protocol):
+    """What a density is summed over: a Panel in memory, or a series that is read in pieces."""
+
+    @property
+    def sizes(self) -> Integers: ...
+    def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats: ...
+    def thinned(self, sizes: Integers) -> "Transitions": ...
+
+
+def transitions_of(sample: Sample) -> Transitions:
+    return _Streamed(sample) if isinstance(sample, Stream) else panel_of(sample)
+
+
+def panel_of(series: Observations) -> Panel:
+    return Panel.whole(series.values[:-1], series.values[1:], series.steps)
+
+
+class _Streamed:
+    def __init__(self, stream: Stream) -> None:
+        self.stream, self.sizes = stream, np.array([stream.nobs])
+
+    def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
+        # Dask's workers are parallel already.
+        parts = self.stream.map(_sums, request, thetas, series, 1 if self.stream.lazy else threads)
+        with np.errstate(all="ignore"):
+            return np.sum([part for part in parts if part is not None], axis=0)
+
+    def thinned(self, sizes: Integers) -> Transitions:
+        return self if sizes[0] >= self.stream.nobs > _LARGEST_SAMPLE else self._sample.thinned(sizes)
+
+    @cached_property
+    def _sample(self) -> Panel:
+        parts = self.stream.map(_leading_pairs, min(_LARGEST_SAMPLE / self.stream.nobs, 1))
+        return Panel.whole(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _sums(chunk: Observations, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats | None:
+    return panel_of(chunk).sums(request, thetas, series, threads) if chunk.nobs else None
+
+
+def _leading_pairs(chunk: Observations, share: float) -> tuple[Floats, Floats, Floats]:
+    head = chunk.head(int(np.ceil(share * chunk.nobs)))
+    values = head.values.copy()  # a view would keep the whole chunk alive
+    return values[:-1], values[1:], np.broadcast_to(head.steps, head.nobs).copy()
