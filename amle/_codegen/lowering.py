@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import sympy
 
+from amle._codegen.expressions import number
 from amle._codegen.graph import Graph, Value
-from amle._codegen.primitives import PRIMITIVES
-from amle._errors import ModelError
 
 
 class Lowering:
@@ -23,19 +22,16 @@ class Lowering:
 
     def _lower(self, expression: sympy.Expr) -> Value:
         if expression.is_Atom:
-            if not expression.is_real:
-                raise ModelError("A formula is not real and finite: look for a zero or a negative under a root.")
-            return self.graph.constant(float(expression))
+            value = number(expression)
+            assert value is not None, expression
+            return self.graph.constant(value)
         if expression.is_Add:
             return self.graph.sum(map(self, expression.args))
         if expression.is_Mul:
             return self.graph.product(map(self, expression.args))
         if expression.is_Pow:
             return self._power(*expression.args)
-        name = type(expression).__name__
-        if name not in PRIMITIVES:
-            raise ModelError(f"A formula simplifies to one with {name}, which is not a smooth function.")
-        return self.graph.apply(name, *map(self, expression.args))
+        return self.graph.apply(type(expression).__name__, *map(self, expression.args))
 
     def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> Value:
         if exponent.is_Integer:

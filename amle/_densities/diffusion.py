@@ -9,11 +9,9 @@ import sympy
 from amle._codegen.graph import Graph, Value
 from amle._codegen.lowering import Lowering
 from amle._densities.powers import PowerSum
+from amle._densities.translation import LOG, X, parameter, to_sympy
+from amle._errors import ModelError
 from amle._modelling.equation import Equation
-from amle._modelling.formula import Tree
-
-_SYMPY_NAMES = {"sum": "Add", "product": "Mul", "power": "Pow"}
-_TREE_NAMES = {name: kind for kind, name in _SYMPY_NAMES.items()}
 
 
 @dataclass(frozen=True)
@@ -31,35 +29,22 @@ class Family:
 
 class Diffusion:
     def __init__(self, equation: Equation) -> None:
-        self.theta = [sympy.Symbol(f"p{position}") for position in range(equation.size)]
+        self.x, self.theta = X, [parameter(position) for position in range(equation.size)]
         self.lower, self.upper = equation.lower, equation.upper
-        self.x = sympy.Symbol("x", positive=True)
-        law = PowerSum.of(self._expression(equation.diffusion), self.x)
+        law = PowerSum.of(to_sympy(equation.diffusion, self.lower >= 0))
         self.power_law = law if law is not None and [logs for _, logs in law.terms] == [0] else None
         if self.power_law is not None and self.lower < 0 < self.upper:
             [(exponent, _)] = self.power_law.terms
             if not exponent.is_even:
                 self.lower = 0.0  # such a power is positive only there
-        if self.lower < 0:
-            self.x = sympy.Symbol("x")
-        self.drift, self.diffusion = self._expression(equation.drift), self._expression(equation.diffusion)
-        self.unit_drift = self.drift / self.diffusion - self.diffusion.diff(self.x) / 2  # the paper's μ_Y
+        self.drift, self.diffusion = (to_sympy(tree, self.lower >= 0) for tree in (equation.drift, equation.diffusion))
+        if self.diffusion == 0:
+            raise ModelError("The diffusion simplifies to zero, and it must be positive.")
 
-    def _expression(self, tree: Tree) -> sympy.Expr:
-        if tree[0] == "x":
-            return self.x
-        if tree[0] in ("number", "parameter"):
-            return sympy.Rational(tree[1]) if tree[0] == "number" else self.theta[tree[1]]
-        return getattr(sympy, _SYMPY_NAMES.get(tree[0]) or tree[0])(*map(self._expression, tree[1:]))
-
-    def tree(self, expression: sympy.Expr) -> Tree:
-        """The way back, for an expression in the parameters alone."""
-        if expression.is_Atom:
-            return (
-                ("parameter", self.theta.index(expression)) if expression.is_Symbol else ("number", float(expression))
-            )
-        name = type(expression).__name__
-        return (_TREE_NAMES.get(name, name), *map(self.tree, expression.args))
+    @cached_property
+    def unit_drift(self) -> sympy.Expr:
+        """The paper's μ_Y."""
+        return self.drift / self.diffusion - self.diffusion.diff(X) / 2
 
     def at(self, graph: Graph, x: Value) -> Lowering:
         return Lowering(graph, {self.x: x, **dict(zip(self.theta, graph.theta, strict=True))})
@@ -67,7 +52,7 @@ class Diffusion:
     @cached_property
     def unit_drift_powers(self) -> PowerSum | None:
         """μ_Y as a sum of powers of x, where the diffusion is a single power."""
-        drift = PowerSum.of(self.drift, self.x)
+        drift = PowerSum.of(self.drift)
         if drift is None or self.power_law is None:
             return None
         [(exponent, _, coefficient)] = self.power_law.flat()
@@ -97,10 +82,10 @@ class Diffusion:
         x = self.x
         lower, upper = (sympy.Rational(end) if math.isfinite(end) else None for end in (self.lower, self.upper))
         if lower is None:
-            return (x, u) if upper is None else (-sympy.log(upper - x), upper - sympy.exp(-u))
+            return (x, u) if upper is None else (-LOG(upper - x), upper - sympy.exp(-u))
         if upper is None:
-            return sympy.log(x - lower), lower + sympy.exp(u)
-        return sympy.log(x - lower) - sympy.log(upper - x), lower + (upper - lower) / (1 + sympy.exp(-u))
+            return LOG(x - lower), lower + sympy.exp(u)
+        return LOG(x - lower) - LOG(upper - x), lower + (upper - lower) / (1 + sympy.exp(-u))
 
 
 @lru_cache(maxsize=64)

@@ -35,11 +35,11 @@ def power_jet(model: Diffusion, at: Lowering, depth: int) -> Jet:
     drift, diffusion = model.unit_drift_powers, model.power_law
     assert drift is not None and diffusion is not None
     [(exponent, _, coefficient)] = diffusion.flat()
-    stretch = PowerSum.term(sympy.S.One, 1 - exponent).lower(at, model.x).value()
+    stretch = PowerSum.term(sympy.S.One, 1 - exponent).lower(at).value()
     potential = [(drift * drift + diffusion * drift.derivative()) * PowerSum.term(sympy.Rational(-1, 2))]
     for _ in range(depth):
         potential.append(diffusion * potential[-1].derivative())
-    return Jet(at(1 / coefficient), stretch, drift.lower(at, model.x), [each.lower(at, model.x) for each in potential])
+    return Jet(at(1 / coefficient), stretch, drift.lower(at), [each.lower(at) for each in potential])
 
 
 def taylor_jet(model: Diffusion, at: Lowering, depth: int, dx_du: Value) -> Jet:
@@ -85,12 +85,11 @@ class _TaylorSeries:
             factors = sympy.Mul.make_args(rest)
             if len(factors) == 1:
                 return self.at(constant) * self(rest, k)
-            return self.at(constant) * self.convolution(factors[0], sympy.Mul(*factors[1:]), k)
+            cut = 1 if len(factors) <= 4 else len(factors) // 2  # halves are shared among the terms of a derivative
+            return self.at(constant) * self.convolution(sympy.Mul(*factors[:cut]), sympy.Mul(*factors[cut:]), k)
         if not expression.is_Pow:
             return self._chain(expression.args[0], expression.fdiff(), k)
         base, exponent = expression.args
-        if exponent.has(x):
-            return self._chain(exponent * sympy.log(base), expression, k)
         if exponent.is_Integer and exponent > 0:  # no division: the base may be zero
             return self.convolution(base ** (exponent // 2), base ** (exponent - exponent // 2), k)
         parts = (

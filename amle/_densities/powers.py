@@ -6,8 +6,13 @@ from dataclasses import dataclass
 
 import sympy
 
+from amle._codegen import expressions
 from amle._codegen.graph import Graph, Value
 from amle._codegen.lowering import Lowering
+from amle._densities.translation import LOG, X
+
+# Squaring doubles the rounding error, so higher multiples of an exponent get an exponential of their own.
+_MOST_MULTIPLES = 100
 
 Shape = tuple[sympy.Expr, int]  # (a, k)
 
@@ -20,7 +25,7 @@ class PowerSum:
     def collect(cls, terms: Iterable[tuple[sympy.Expr, int, sympy.Expr]]) -> "PowerSum":
         grouped = defaultdict(list)
         for exponent, logs, coefficient in terms:
-            grouped[sympy.expand(exponent), logs].append(coefficient)
+            grouped[sympy.S(exponent), logs].append(coefficient)
         summed = {shape: sympy.Add(*parts) for shape, parts in grouped.items()}
         return cls({shape: coefficient for shape, coefficient in summed.items() if coefficient != 0})
 
@@ -29,20 +34,20 @@ class PowerSum:
         return cls.collect([(exponent, logs, coefficient)])
 
     @classmethod
-    def of(cls, expression: sympy.Expr, x: sympy.Symbol) -> "PowerSum | None":
+    def of(cls, expression: sympy.Expr) -> "PowerSum | None":
         """None if the expression has another form, or only after multiplying out sums, which can cancel."""
-        if not expression.has(x):
+        if not expression.has(X):
             return cls.term(expression)
-        if expression == x:
+        if expression == X:
             return cls.term(sympy.S.One, 1)
-        if expression == sympy.log(x):
+        if expression == LOG(X):
             return cls.term(sympy.S.One, 0, 1)
-        if expression.is_Pow and not expression.exp.has(x):
-            base = cls.of(expression.base, x)
+        if expression.is_Pow and not expression.exp.has(X):
+            base = cls.of(expression.base)
             return None if base is None else base.raised(expression.exp)
         if not (expression.is_Add or expression.is_Mul):
             return None
-        parts = [part for arg in expression.args if (part := cls.of(arg, x)) is not None]
+        parts = [part for arg in expression.args if (part := cls.of(arg)) is not None]
         if len(parts) < len(expression.args):
             return None
         if expression.is_Mul and sum(len(part.terms) > 1 for part in parts) > 1:
@@ -61,7 +66,9 @@ class PowerSum:
         [(exponent, logs, coefficient)] = self.flat()
         if logs and not (power.is_Integer and power > 0):
             return None
-        return self.term(coefficient**power, exponent * power, int(logs * power) if logs else 0)
+        if coefficient.is_negative and not power.is_Integer:
+            return None
+        return self.term(expressions.power(coefficient, power), exponent * power, int(logs * power) if logs else 0)
 
     def __add__(self, other: "PowerSum") -> "PowerSum":
         return self.collect(self.flat() + other.flat())
@@ -73,15 +80,19 @@ class PowerSum:
         terms = [(a - 1, k, a * c) for a, k, c in self.flat()]
         return self.collect(terms + [(a - 1, k - 1, k * c) for a, k, c in self.flat() if k])
 
-    def lower(self, lowering: Lowering, x: sympy.Symbol) -> "Combination":
+    def lower(self, lowering: Lowering) -> "Combination":
         """Powers of x whose exponents depend on θ are built from as few exponentials as possible."""
         terms = []
         for exponent, logs, coefficient in self.flat():
             numeric, symbolic = exponent.as_coeff_Add()
-            pieces = (piece.as_coeff_Mul(rational=True) for piece in sympy.Add.make_args(symbolic))
-            power = lowering.graph.product(lowering(x ** (unit / times.q)) ** times.p for times, unit in pieces)
-            terms.append((lowering(coefficient), power, lowering(x**numeric * sympy.log(x) ** logs)))
+            power = lowering.graph.product(_lower_power(lowering, piece) for piece in sympy.Add.make_args(symbolic))
+            terms.append((lowering(coefficient), power, lowering(X**numeric * LOG(X) ** logs)))
         return Combination(lowering.graph, terms)
+
+
+def _lower_power(lowering: Lowering, exponent: sympy.Expr) -> Value:
+    times, unit = exponent.as_coeff_Mul(rational=True)
+    return lowering(X**exponent) if abs(times.p) > _MOST_MULTIPLES else lowering(X ** (unit / times.q)) ** times.p
 
 
 @dataclass(frozen=True)

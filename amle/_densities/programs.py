@@ -8,7 +8,9 @@ from amle._codegen.graph import Graph, Program, Value
 from amle._densities import closed_form, exact, expansion, jets, pseudo, quadrature, scheme
 from amle._densities.diffusion import Diffusion, analyse
 from amle._densities.request import EXPANSIONS, MAX_GENERAL_ORDER, ORDERS_TO_JUDGE, Request
+from amle._densities.translation import to_nodes
 from amle._errors import ModelError
+from amle._modelling.nodes import as_lists
 
 
 def log_density(model: Diffusion, graph: Graph, method: str, order: int) -> Value:
@@ -54,7 +56,7 @@ def facts(request: Request) -> str:
     model = analyse(request.equation)
     family, described = model.family, None
     if family is not None:
-        described = {key: model.tree(getattr(family, key)) for key in ("scale", "pull", "slope")}
+        described = {key: as_lists(to_nodes(getattr(family, key))) for key in ("scale", "pull", "slope")}
     return json.dumps(
         {"lower": model.lower, "family": described}
         | ({} if family is None else {"radial": family.radial, "power": float(family.power)})

@@ -11,7 +11,7 @@ from scipy import special
 from amle._arrays import Floats
 from amle._codegen.graph import NODE, POINT, Program, Value
 from amle._kernels.rules import rule
-from amle._modelling.evaluation import UFUNCS
+from amle._modelling.evaluation import _UFUNCS as UFUNCS
 
 
 def exp_moment(k: int, a: Floats) -> Floats:

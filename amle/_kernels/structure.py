@@ -6,8 +6,8 @@ from functools import lru_cache
 
 from amle._densities.request import Request
 from amle._kernels import loader
-from amle._modelling import formula
 from amle._modelling.equation import Equation
+from amle._modelling.nodes import Node, from_lists
 
 
 @dataclass(frozen=True)
@@ -16,9 +16,9 @@ class Family:
 
     radial: bool
     power: float
-    scale: formula.Tree
-    pull: formula.Tree
-    slope: formula.Tree
+    scale: Node
+    pull: Node
+    slope: Node
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,6 @@ def structure(equation: Equation) -> Structure:
     facts = json.loads(loader.kernel(Request(equation, "scoring")).facts)
     family = facts["family"]
     if family is not None:
-        trees = (_as_tree(family[key]) for key in ("scale", "pull", "slope"))
+        trees = (from_lists(family[key]) for key in ("scale", "pull", "slope"))
         family = Family(facts["radial"], facts["power"], *trees)
     return Structure(facts["lower"], family)
-
-
-def _as_tree(node: list) -> formula.Tree:
-    return tuple(_as_tree(item) if isinstance(item, list) else item for item in node)

@@ -5,15 +5,15 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property
 
-from amle._modelling.formula import Tree
+from amle._modelling.nodes import Node
 
 
 @dataclass(frozen=True)
 class Equation:
     """Drift and diffusion with parameters numbered 0 to ``size - 1``, on the open interval (lower, upper)."""
 
-    drift: Tree
-    diffusion: Tree
+    drift: Node
+    diffusion: Node
     size: int
     lower: float = -math.inf
     upper: float = math.inf

@@ -6,22 +6,30 @@ from typing import Any
 import numpy as np
 
 from amle._arrays import Floats
-from amle._modelling.formula import FUNCTIONS, Tree
+from amle._modelling.formula import FUNCTIONS
+from amle._modelling.nodes import Call, Node, Number, Parameter, Power, Product, Sum, fold
 
-UFUNCS = {name: getattr(np, "arc" + name[1:] if name[0] == "a" else name) for name in FUNCTIONS}
-_OPERATIONS = UFUNCS | {"sum": np.add, "product": np.multiply, "power": np.power}
+_UFUNCS = {name: getattr(np, "arc" + name[1:] if name[0] == "a" else name) for name in FUNCTIONS}
 
 
-def evaluate(tree: Tree, theta: Floats, x: Floats | float) -> Floats:
+def evaluate(tree: Node, theta: Floats, x: Floats | float) -> Floats:
     """The formula at each ``x``; NaN or infinite, without a warning, where it is undefined."""
 
-    def value(node: Tree) -> Any:
-        if node[0] == "x":
-            return x
-        if node[0] in ("number", "parameter"):
-            return np.float64(node[1]) if node[0] == "number" else theta[node[1]]
-        operation, operands = _OPERATIONS[node[0]], [value(branch) for branch in node[1:]]
-        return operation(*operands) if len(operands) == 1 else reduce(operation, operands)
+    def combine(node: Node, operands: list[Any]) -> Any:
+        match node:
+            case Number(value):
+                return np.float64(value)
+            case Parameter(position):
+                return theta[position]
+            case Sum():
+                return reduce(np.add, operands)
+            case Product():
+                return reduce(np.multiply, operands)
+            case Power():
+                return np.power(*operands)
+            case Call(function, _):
+                return _UFUNCS[function](*operands)
+        return x
 
     with np.errstate(all="ignore"):
-        return np.asarray(value(tree) + np.zeros_like(x, dtype=float))
+        return np.asarray(fold(tree, combine) + np.zeros_like(x, dtype=float))

@@ -1,26 +1,35 @@
-"""Parse a formula into a tree. The text is never executed.
-
-A tree is a nested tuple: ``("number", Fraction)``, ``("x",)``, ``("parameter", name_or_position)``,
-``("sum", *terms)``, ``("product", *factors)``, ``("power", base, exponent)`` or ``(function, argument)``.
-"""
+"""Parse a formula into a tree of nodes. The text is never executed."""
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from amle._errors import ModelError
-
-Tree = tuple[Any, ...]
+from amle._modelling.nodes import (
+    MINUS_ONE,
+    STATE,
+    Call,
+    Name,
+    Node,
+    Number,
+    Parameter,
+    Power,
+    Product,
+    Sum,
+    branches,
+    fold,
+    has_state,
+    walk,
+    with_branches,
+)
 
 MAX_LENGTH = 1000
 MAX_NESTING = 20
 MAX_EXPONENT = 100
 
-STATE: Tree = ("x",)
-MINUS_ONE: Tree = ("number", Fraction(-1))
-HALF: Tree = ("number", Fraction(1, 2))
+_HALF = Number(Fraction(1, 2))
 
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 FUNCTIONS = ("exp", "log", *_TRIGONOMETRIC, *("a" + name for name in _TRIGONOMETRIC))
@@ -37,61 +46,54 @@ _TOKEN = re.compile(
 _TYPOGRAPHIC = str.maketrans({"−": "-", "·": "*", "×": "*"})
 
 
-def parse(text: str, role: str) -> Tree:
+def parse(text: str, role: str) -> Node:
     """The tree of ``text``; ``role`` names the formula in error messages."""
     if len(text) > MAX_LENGTH:
         raise ModelError(f"The {role} is too long: {len(text)} characters, and the limit is {MAX_LENGTH}.")
     return _Parser(text, role).parse()
 
 
-def branches(tree: Tree) -> tuple[Tree, ...]:
-    return () if tree[0] in ("number", "parameter") else tree[1:]
-
-
-def walk(tree: Tree) -> Iterator[Tree]:
-    yield tree
-    for branch in branches(tree):
-        yield from walk(branch)
-
-
-def parameters(tree: Tree) -> list[Any]:
+def names(tree: Node) -> list[str]:
     """The parameters in order of appearance, with repeats."""
-    return [node[1] for node in walk(tree) if node[0] == "parameter"]
+    return [node.text for node in walk(tree) if isinstance(node, Name)]
 
 
-def has_state(tree: Tree) -> bool:
-    return STATE in walk(tree)
+def numbered(tree: Node, positions: Mapping[str, int]) -> Node:
+    def combine(node: Node, parts: list[Node]) -> Node:
+        return Parameter(positions[node.text]) if isinstance(node, Name) else with_branches(node, parts)
+
+    return fold(tree, combine)
 
 
-def numbered(tree: Tree, positions: Mapping[str, int]) -> Tree:
-    """Replace names by positions, so that no later stage sees what the user typed."""
-    if tree[0] == "parameter":
-        return ("parameter", positions[tree[1]])
-    return tree if tree[0] == "number" else (tree[0], *(numbered(branch, positions) for branch in tree[1:]))
-
-
-def constant_value(tree: Tree) -> float | None:
+def constant_value(tree: Node) -> float | None:
     """The value of a tree of plain numbers (NaN if it is not a real number), or None for any other tree."""
-    if tree[0] == "number":
-        return float(tree[1])
-    if tree[0] in ("x", "parameter"):
+    return fold(tree, _constant)
+
+
+def _constant(node: Node, parts: list[float | None]) -> float | None:
+    values = [part for part in parts if part is not None]
+    if len(values) < len(parts):
         return None
-    values = []
-    for branch in tree[1:]:
-        if (value := constant_value(branch)) is None:
-            return None
-        values.append(value)
     try:
-        if tree[0] in ("sum", "product"):
-            return math.fsum(values) if tree[0] == "sum" else math.prod(values)
-        return float(getattr(math, "pow" if tree[0] == "power" else tree[0])(*values))
+        match node:
+            case Number(value):
+                return float(value)
+            case Sum():
+                return math.fsum(values)
+            case Product():
+                return math.prod(values)
+            case Power():
+                return math.pow(*values)
+            case Call(function, _):
+                return float(getattr(math, function)(*values))
     except (ValueError, OverflowError):
         return math.nan
+    return None
 
 
-def _joined(kind: str, parts: list[Tree]) -> Tree:
-    flat = [piece for part in parts for piece in (part[1:] if part[0] == kind else [part])]
-    return flat[0] if len(flat) == 1 else (kind, *flat)
+def _joined(kind: type[Sum] | type[Product], parts: Sequence[Node]) -> Node:
+    flat = [piece for part in parts for piece in (branches(part) if isinstance(part, kind) else [part])]
+    return flat[0] if len(flat) == 1 else kind(tuple(flat))
 
 
 class _Parser:
@@ -118,13 +120,13 @@ class _Parser:
             self.fail(f"{found} is not smooth, and the expansion needs derivatives")
         self.fail(f"bad syntax: expected {expected}, found {found}")
 
-    def parse(self) -> Tree:
+    def parse(self) -> Node:
         tree = self.sum()
         if self.kind != "end":
             self.unexpected("an operator (write a product with *)")
         return tree
 
-    def nested(self, rule: Callable[[], Tree]) -> Tree:
+    def nested(self, rule: Callable[[], Node]) -> Node:
         self.depth += 1
         if self.depth > MAX_NESTING:
             self.fail(f"the nesting is deeper than the limit of {MAX_NESTING} levels")
@@ -133,21 +135,21 @@ class _Parser:
         self.depth -= 1
         return tree
 
-    def checked(self, tree: Tree, position: int) -> Tree:
+    def checked(self, tree: Node, position: int) -> Node:
         value = constant_value(tree)
         if value is not None and not math.isfinite(value):
             self.fail("this part is not a finite real number", position)
         return tree
 
-    def sum(self) -> Tree:
+    def sum(self) -> Node:
         start, terms = self.position, [self.product()]
         while self.token in ("+", "-"):
             sign = [MINUS_ONE] if self.token == "-" else []
             self.advance()
-            terms.append(_joined("product", [*sign, self.product()]))
-        return self.checked(_joined("sum", terms), start)
+            terms.append(_joined(Product, [*sign, self.product()]))
+        return self.checked(_joined(Sum, terms), start)
 
-    def product(self) -> Tree:
+    def product(self) -> Node:
         start, factors = self.position, [self.signed()]
         while self.token in ("*", "/"):
             divides, position = self.token == "/", self.position
@@ -155,34 +157,34 @@ class _Parser:
             factor = self.signed()
             if divides and constant_value(factor) == 0:
                 self.fail("division by zero", position)
-            factors.append(("power", factor, MINUS_ONE) if divides else factor)
-        return self.checked(_joined("product", factors), start)
+            factors.append(Power(factor, MINUS_ONE) if divides else factor)
+        return self.checked(_joined(Product, factors), start)
 
-    def signed(self) -> Tree:
+    def signed(self) -> Node:
         if self.token not in ("+", "-"):
             return self.power()
         sign = [MINUS_ONE] if self.token == "-" else []
-        return _joined("product", [*sign, self.nested(self.signed)])
+        return _joined(Product, [*sign, self.nested(self.signed)])
 
-    def power(self) -> Tree:
+    def power(self) -> Node:
         base = self.atom()
         if self.token not in ("**", "^"):
             return base
         position = self.position
         return self.raised(base, self.nested(self.signed), position)
 
-    def raised(self, base: Tree, exponent: Tree, position: int) -> Tree:
-        tree = ("power", base, exponent)
-        if _degree(tree) > MAX_EXPONENT:
+    def raised(self, base: Node, exponent: Node, position: int) -> Node:
+        tree = Power(base, exponent)
+        if fold(tree, _degree) > MAX_EXPONENT:
             self.fail(f"the exponent is too large: the limit is {MAX_EXPONENT}", position)
         outer = constant_value(exponent)
-        if outer is not None and base[0] == "power" and has_state(base):
-            inner = constant_value(base[2])
+        if outer is not None and isinstance(base, Power) and has_state(base):
+            inner = constant_value(base.exponent)
             if inner is not None and inner % 2 == 0 and inner * outer % 2 == 1:
                 self.fail("the root of a square is an absolute value, which is not smooth", position)
         return self.checked(tree, position)
 
-    def atom(self) -> Tree:
+    def atom(self) -> Node:
         kind, token, position = self.kind, self.token, self.position
         if token == "(":
             return self.bracketed()
@@ -191,7 +193,7 @@ class _Parser:
             if not is_zero and not 1e-300 < float(token) < 1e300:
                 self.fail(f"the number {token} is out of range")
             self.advance()
-            return ("number", Fraction(0 if is_zero else token))
+            return Number(Fraction(0 if is_zero else token))
         if kind != "name" or not token.isidentifier():
             self.unexpected("a number, a name or '(' (write a power with ^)")
         self.advance()
@@ -199,16 +201,16 @@ class _Parser:
             return self.call(token, position)
         if token in (*FUNCTIONS, "sqrt", "ln"):
             self.fail(f"bad syntax: the function {token} needs an argument in brackets", position)
-        return STATE if token == "x" else ("parameter", token)
+        return STATE if token == "x" else Name(token)
 
-    def bracketed(self) -> Tree:
+    def bracketed(self) -> Node:
         tree = self.nested(self.sum)
         if self.token != ")":
             self.unexpected("an operator or ')'")
         self.advance()
         return tree
 
-    def call(self, written: str, position: int) -> Tree:
+    def call(self, written: str, position: int) -> Node:
         name = _SYNONYMS.get(written, written)
         if name.lower() in _NOT_SMOOTH:
             self.fail(f"{written} is not a smooth function, and the expansion needs derivatives", position)
@@ -217,18 +219,18 @@ class _Parser:
             self.fail(f"unknown function {written!r}. Write a product with *, or use {known}", position)
         argument = self.bracketed()
         if name == "sqrt":
-            return self.raised(argument, HALF, position)
+            return self.raised(argument, _HALF, position)
         if name in _RECIPROCALS:
-            tree: Tree = ("power", (_RECIPROCALS[name], argument), MINUS_ONE)
+            tree: Node = Power(Call(_RECIPROCALS[name], argument), MINUS_ONE)
         elif name in _COTANGENTS:
             top, bottom = _COTANGENTS[name]
-            tree = ("product", (top, argument), ("power", (bottom, argument), MINUS_ONE))
+            tree = Product((Call(top, argument), Power(Call(bottom, argument), MINUS_ONE)))
         else:
-            tree = (name, argument)
+            tree = Call(name, argument)
         return self.checked(tree, position)
 
 
-def _degree(tree: Tree) -> float:
-    """The largest product of nested numeric exponents, which SymPy would multiply out."""
-    own = abs(constant_value(tree[2]) or 1) if tree[0] == "power" else 1
-    return own * max((_degree(branch) for branch in branches(tree)), default=1)
+def _degree(node: Node, degrees: list[float]) -> float:
+    """Folds to the largest product of nested numeric exponents."""
+    own = abs(constant_value(node.exponent) or 1) if isinstance(node, Power) else 1
+    return own * max(degrees, default=1)

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from amle._errors import ModelError
 from amle._modelling import formula
 from amle._modelling.equation import Equation
+from amle._modelling.nodes import Node, has_state
 
 MAX_PARAMETERS = 16
 
@@ -135,20 +136,20 @@ def _as_text(expression: Any, role: str) -> str:
     return str(expression.xreplace({number: sympy.Rational(repr(float(number))) for number in inexact}))
 
 
-def _parameter_names(trees: dict[str, formula.Tree], declared: Iterable[Any] | None) -> tuple[str, ...]:
-    used = tuple(dict.fromkeys(name for tree in trees.values() for name in formula.parameters(tree)))
+def _parameter_names(trees: dict[str, Node], declared: Iterable[Any] | None) -> tuple[str, ...]:
+    used = tuple(dict.fromkeys(name for tree in trees.values() for name in formula.names(tree)))
     if len(used) > MAX_PARAMETERS:
         raise ModelError(f"The model has too many parameters: {len(used)}, and the limit is {MAX_PARAMETERS}.")
     if isinstance(declared, str) or not (declared is None or isinstance(declared, Iterable)):
         raise ModelError(f"params must be a list of names, not {declared!r}.")
     names = used if declared is None else tuple(map(str, declared))
     for role, tree in trees.items():
-        if "t" in formula.parameters(tree) and (declared is None or "t" not in names):
+        if "t" in formula.names(tree) and (declared is None or "t" not in names):
             raise ModelError(
                 f"The {role} depends on time t, and amle fits only time-homogeneous models. "
                 "If t is a parameter, rename it or list it in params."
             )
-    if declared is None and "X" in used and not any(map(formula.has_state, trees.values())):
+    if declared is None and "X" in used and not has_state(*trees.values()):
         raise ModelError("The state is written x, not X. If X is a parameter, list it in params.")
     problems = {
         "leaves out": [name for name in used if name not in names],

@@ -5,7 +5,20 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from amle._modelling.equation import Equation
-from amle._modelling.formula import MINUS_ONE, STATE, Tree, branches, has_state, parameters, walk
+from amle._modelling.nodes import (
+    MINUS_ONE,
+    STATE,
+    Call,
+    Node,
+    Parameter,
+    Power,
+    Product,
+    Sum,
+    fold,
+    has_state,
+    parameters,
+    walk,
+)
 
 Positions = frozenset[int]
 
@@ -31,20 +44,20 @@ def roles(equation: Equation) -> Roles:
     levels = {
         position
         for node in (*walk(drift), *walk(diffusion))
-        if node[0] == "sum" and STATE in map(_unsigned, node[1:])
-        for position in _bare(map(_unsigned, node[1:]))
+        if isinstance(node, Sum) and STATE in map(_unsigned, node.terms)
+        for position in _bare(map(_unsigned, node.terms))
     }
-    powers_of_x = [node[2] for node in walk(diffusion) if node[:2] == ("power", STATE)]
+    powers_of_x = [node.exponent for node in walk(diffusion) if isinstance(node, Power) and node.base == STATE]
     scales = [p for p in _factors(diffusion) if p not in in_drift and parameters(diffusion).count(p) == 1]
-    products = [node[1:] for node in walk(diffusion) if node[0] == "product"]
+    products = [node.factors for node in walk(diffusion) if isinstance(node, Product)]
     amplitudes = [p for factors in products if any(map(_has_free_exponent, factors)) for p in _bare(factors)]
     # Least squares cannot change the sign of a·b by moving both, so it gets only the first.
-    cofactors = {p for node in walk(drift) if node[0] == "product" for p in _bare(node[1:])[1:]}
+    cofactors = {p for node in walk(drift) if isinstance(node, Product) for p in _bare(node.factors)[1:]}
     return Roles(
-        linear=frozenset(p for p in in_drift - cofactors if _degrees(drift, ("parameter", p)) <= {0, 1}),
+        linear=frozenset(p for p in in_drift - cofactors if _degrees(drift, Parameter(p)) <= {0, 1}),
         levels=frozenset(levels),
         coefficients=frozenset(parameters(diffusion)) - in_drift - _enclosed(diffusion) - levels,
-        exponents=frozenset(p for exponent in powers_of_x for p in parameters(exponent)),
+        exponents=frozenset(parameters(*powers_of_x)),
         factors=frozenset(_factors(diffusion)),
         amplitudes=frozenset(scales[:1] + amplitudes) - in_drift,
         scale=scales[0] if scales else None,
@@ -54,65 +67,79 @@ def roles(equation: Equation) -> Roles:
     )
 
 
-def _has_free_exponent(tree: Tree) -> bool:
-    return tree[0] == "power" and has_state(tree[1]) and bool(parameters(tree[2]))
+def _has_free_exponent(tree: Node) -> bool:
+    return isinstance(tree, Power) and has_state(tree.base) and bool(parameters(tree.exponent))
 
 
-def _unsigned(tree: Tree) -> Tree:
-    return tree[2] if tree[:2] == ("product", MINUS_ONE) and len(tree) == 3 else tree
+def _unsigned(tree: Node) -> Node:
+    match tree:
+        case Product((sign, rest)) if sign == MINUS_ONE:
+            return rest
+    return tree
 
 
-def _bare(trees: Iterable[Tree]) -> list[int]:
-    return [tree[1] for tree in trees if tree[0] == "parameter"]
+def _bare(trees: Iterable[Node]) -> list[int]:
+    return [tree.position for tree in trees if isinstance(tree, Parameter)]
 
 
-def _degrees(tree: Tree, variable: Tree) -> set[float]:
+def _degrees(tree: Node, variable: Node) -> set[float]:
     """The powers of ``variable`` in the tree multiplied out; ½ stands for anything not polynomial."""
-    if tree == variable:
-        return {1}
-    parts = [_degrees(branch, variable) for branch in branches(tree)]
-    if all(part == {0} for part in parts):
-        return {0}
-    if tree[0] == "sum":
-        return set().union(*parts)
-    if tree[0] != "product":
-        return {0.5}
-    degrees: set[float] = {0}
-    for part in parts:
-        degrees = {a + b if a % 1 == b % 1 == 0 else 0.5 for a in degrees for b in part}
-    return degrees
+
+    def combine(node: Node, parts: list[set[float]]) -> set[float]:
+        if node == variable:
+            return {1}
+        if all(part == {0} for part in parts):
+            return {0}
+        if isinstance(node, Sum):
+            return set().union(*parts)
+        if not isinstance(node, Product):
+            return {0.5}
+        degrees: set[float] = {0}
+        for part in parts:
+            degrees = {a + b if a % 1 == b % 1 == 0 else 0.5 for a in degrees for b in part}
+        return degrees
+
+    return fold(tree, combine)
 
 
-def _factors(tree: Tree) -> list[int]:
+def _factors(tree: Node) -> list[int]:
     """The parameters of which some fixed power multiplies the whole tree."""
-    if tree[0] == "product":
-        return [position for factor in tree[1:] for position in _factors(factor)]
-    if tree[0] == "power" and not has_state(tree[2]) and not parameters(tree[2]):
-        return _factors(tree[1])
-    return _bare((tree,))
+
+    def combine(node: Node, parts: list[list[int]]) -> list[int]:
+        match node:
+            case Product():
+                return [position for part in parts for position in part]
+            case Power(_, exponent) if not has_state(exponent) and not parameters(exponent):
+                return parts[0]
+        return _bare([node])
+
+    return fold(tree, combine)
 
 
-def _enclosed(tree: Tree) -> Positions:
-    if tree[0] in ("sum", "product"):
-        return frozenset().union(*map(_enclosed, tree[1:]))
-    if tree[0] == "power":
-        return _enclosed(tree[1]) | frozenset(parameters(tree[2]))
-    return frozenset(parameters(tree) if branches(tree) else ())
+def _enclosed(tree: Node) -> Positions:
+    """The parameters inside a function or an exponent."""
+    arguments = [node.argument for node in walk(tree) if isinstance(node, Call)]
+    exponents = [node.exponent for node in walk(tree) if isinstance(node, Power)]
+    return frozenset(parameters(*arguments, *exponents))
 
 
-def _pair(drift: Tree) -> tuple[int, int] | None:
-    if drift[0] != "product":
+def _pair(drift: Node) -> tuple[int, int] | None:
+    if not isinstance(drift, Product):
         return None
-    rates = _bare(drift[1:])
-    levels = [p for factor in drift[1:] if factor[0] == "sum" for p in _bare(map(_unsigned, factor[1:]))]
+    rates = _bare(drift.factors)
+    levels = [p for factor in drift.factors if isinstance(factor, Sum) for p in _bare(map(_unsigned, factor.terms))]
     return (rates[0], levels[0]) if len(rates) == len(levels) == 1 and rates != levels else None
 
 
-def _rate(drift: Tree) -> int | None:
-    if drift[0] != "product" or not has_state(drift) or len(bare := _bare(drift[1:])) != 1:
+def _rate(drift: Node) -> int | None:
+    if not isinstance(drift, Product) or not has_state(drift):
         return None
-    gaps = [f for f in drift[1:] if f[0] == "sum"]
-    if not gaps:
-        return bare[0] if drift[1] == MINUS_ONE and len(parameters(drift)) == 1 else None
-    is_gap = len(gaps) == 1 and len(gaps[0]) == 3 and not has_state(gaps[0][1])
-    return bare[0] if is_gap and gaps[0][2][:2] == ("product", MINUS_ONE) and MINUS_ONE not in drift else None
+    bare, is_negated = _bare(drift.factors), MINUS_ONE in drift.factors
+    if len(bare) != 1:
+        return None
+    match [factor for factor in drift.factors if isinstance(factor, Sum)]:
+        case [] if drift.factors[0] == MINUS_ONE and len(parameters(drift)) == 1:
+            return bare[0]
+        case [Sum((level, Product((sign, *_))))] if sign == MINUS_ONE and not has_state(level) and not is_negated:
+            return bare[0]
+    return None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from amle._arrays import Floats, Integers
-from amle._modelling.formula import parameters
+from amle._modelling.nodes import parameters
 from amle._modelling.roles import roles
 from amle._search.problem import Batch, Options
 

@@ -10,7 +10,7 @@ from amle._densities.request import Request
 from amle._likelihood.density import symmetric
 from amle._likelihood.transitions import Transitions
 from amle._modelling.evaluation import evaluate
-from amle._modelling.formula import parameters
+from amle._modelling.nodes import parameters
 from amle._modelling.roles import roles
 from amle._search import guesses, matrices
 from amle._search.coordinates import Coordinates

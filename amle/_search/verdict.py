@@ -13,7 +13,7 @@ from amle._likelihood.density import Density
 from amle._likelihood.diagnosis import unresolved_text
 from amle._likelihood.transitions import panel_of
 from amle._modelling.evaluation import evaluate
-from amle._modelling.formula import has_state, parameters
+from amle._modelling.nodes import has_state, parameters
 from amle._modelling.roles import roles
 from amle._search.estimator import Estimates, on_bounds
 from amle._search.judge import judge_of
@@ -47,7 +47,7 @@ class Verdict:
         """With ``sample``, they name the transitions to blame."""
         estimates, model = self.estimates, self.options.model
         names, status = np.array(model.params, dtype=object)[self.options.free], estimates.status[row]
-        whole, texts = ("sum", model._equation.drift, model._equation.diffusion), []
+        uses_state, texts = has_state(model._equation.drift, model._equation.diffusion), []
         if status != Status.CONVERGED:
             texts.append(f"The fit did not converge: {_FAILURES[status]}")
         if status >= Status.RAN_AWAY:
@@ -63,7 +63,7 @@ class Verdict:
             texts.append(
                 f"Not identified: {', '.join(names[estimates.entangled[row]])}. The data cannot separate these "
                 "parameters, and other values fit as well. Hold one with fixed=, or rewrite the model with fewer."
-                + ("" if has_state(whole) else " Neither formula contains the state, which is written x.")
+                + ("" if uses_state else " Neither formula contains the state, which is written x.")
             )
         texts += [
             f"The estimate of {name} is on its bound {model.bounds[name]}, so its standard error does not hold. "
