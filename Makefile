@@ -4,7 +4,7 @@ BIN := .venv/bin
 COMPILED := setup.py pyproject.toml amle/models.py amle/_kernels/prebuilt.py amle/_kernels/toolchain.py \
 	$(wildcard amle/*.pyx amle/_native/*.* amle/_codegen/*.py amle/_densities/*.py amle/_modelling/*.py)
 
-.PHONY: demo test bench tables study packaging sanitize clean
+.PHONY: demo test bench tables study packaging sanitize tiers fuzz clean
 
 demo: .venv/amle-built
 	@for model in vasicek cir ckls; do $(BIN)/amle fit --example --model $$model || exit; echo; done
@@ -30,6 +30,12 @@ packaging: .venv/group-packaging
 sanitize: .venv/amle-built .venv/group-test
 	sh tools/sanitize.sh $(BIN)/python
 
+tiers: .venv/amle-built .venv/group-test
+	AMLE_TEST_ALL_TIERS=1 $(BIN)/pytest -q -n auto tests/test_densities.py -k reference_points
+
+fuzz: .venv/amle-built
+	$(BIN)/python tools/fuzz_formulas.py -20 1000
+
 clean:
 	rm -rf .venv build dist *.egg-info amle/_core.c amle/*.so amle/_kernels/*.so
 
@@ -38,7 +44,7 @@ clean:
 	$(BIN)/python -m pip install --quiet "pip>=25.1"
 
 .venv/amle-built: .venv/pyvenv.cfg $(COMPILED)
-	@echo "Building amle's kernels, which takes a few minutes"
+	@echo "Building amle, which takes about a minute"
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 

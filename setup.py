@@ -1,8 +1,8 @@
-"""Build the Cython driver, and the prebuilt kernels once for each instruction set."""
+"""Build the Cython driver with its C, and the built-in kernels, once for each instruction set."""
 
 import os
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from types import ModuleType
 
@@ -17,47 +17,72 @@ sys.modules["amle"].__path__ = [str(Path(__file__).resolve().parent / "amle")]
 
 from amle._kernels import prebuilt, toolchain  # noqa: E402
 
-INCLUDE = "amle/_native"
-PREBUILT = "amle._kernels._prebuilt_"
-KERNEL_FILES = 16  # few enough that starting the compiler costs little, and enough to keep all cores busy
+NATIVE = Path("amle/_native")
+CORE, PREBUILT = "amle._core", "amle._kernels._prebuilt_"
+# An x86 processor without AVX2 is too rare to spend every install's time on. It interprets, or compiles for itself.
+KERNEL_VARIANTS = [variant for variant in toolchain.VARIANTS if variant != "portable"] or ["portable"]
+KERNEL_FILES = 6  # few enough that starting the compiler costs little, and enough to keep the cores busy
 
 
 class BuildWithKernels(build_ext):
-    def run(self) -> None:
-        from amle._densities.programs import c_source
+    """All objects are compiled in one pool, which starts on the driver while SymPy derives the kernels."""
 
-        folder, requests = Path(self.build_temp, "kernels"), prebuilt.requests()
-        folder.mkdir(parents=True, exist_ok=True)
-        self.kernel_sources = [folder / f"kernels_{number}.c" for number in range(KERNEL_FILES)]
-        for number, path in enumerate(self.kernel_sources):
-            source = "".join(map(c_source, requests[number::KERNEL_FILES]))
-            if not path.exists() or path.read_text() != source:
-                path.write_text(source)
-        super().run()
+    def build_extensions(self) -> None:
+        with ThreadPoolExecutor(os.cpu_count()) as self.pool:
+            self.objects = {CORE: self.compile_core(), **self.compile_kernels()}
+            super().build_extensions()
 
     def build_extension(self, extension: Extension) -> None:
-        if not extension.name.startswith(PREBUILT):
-            return super().build_extension(extension)
-        variant = extension.name.removeprefix(PREBUILT)
-        folder, flags = (
-            str(Path(self.build_temp, variant)),
-            toolchain.flags(self.compiler.compiler_so, variant),
-        )
-        shared_inputs = [*Path(INCLUDE).glob("*.h"), Path(toolchain.__file__)]
+        objects = [future.result() for future in self.objects[extension.name]]
+        path = self.get_ext_fullpath(extension.name)
+        self.compiler.link_shared_object(objects, path, libraries=self.get_libraries(extension))
 
-        def compile_one(source: Path) -> str:
+    def compile_core(self) -> list[Future[str]]:
+        [core] = [extension for extension in self.extensions if extension.name == CORE]
+        objects = [self.compile(Path(core.sources[0]), "core", ["-O2", "-fno-math-errno", "-g0"])]
+        for variant in toolchain.VARIANTS:
+            flags = [*toolchain.target_flags(self.compiler.compiler_so, variant), "-O2", f"-DVARIANT={variant}"]
+            objects += [self.compile(source, variant, flags) for source in NATIVE.glob("*.c")]
+        return objects
+
+    def compile_kernels(self) -> dict[str, list[Future[str]]]:
+        from amle._codegen.c_source import c_source
+        from amle._densities.programs import bytecode
+
+        codes = {request: bytecode(request) for request in prebuilt.compiled()}
+        texts = list(dict.fromkeys(map(c_source, codes.values())))
+        sources = [self.written(f"kernels_{k}.c", "".join(texts[k::KERNEL_FILES])) for k in range(KERNEL_FILES)]
+        objects = {}
+        for variant in KERNEL_VARIANTS:
+            flags = toolchain.kernel_flags(self.compiler.compiler_so, variant)
+            objects[PREBUILT + variant] = [self.compile(source, variant, flags) for source in sources]
+
+        lines = ['#include "kernel.h"']
+        for request in prebuilt.as_bytecode():
+            packed = (codes.get(request) or bytecode(request)).packed()
+            lines.append(f"EXPORT const int64_t {request.symbol}_size = {len(packed)};")
+            lines.append(f"EXPORT const unsigned char {request.symbol}[] = {{{','.join(map(str, packed))}}};")
+        objects[PREBUILT + "bytecode"] = [self.compile(self.written("bytecode.c", "\n".join(lines)), "core", ["-g0"])]
+        return objects
+
+    def written(self, name: str, text: str) -> Path:
+        path = Path(self.build_temp, "generated", name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if not path.exists() or path.read_text() != text:
+            path.write_text(text)
+        return path
+
+    def compile(self, source: Path, variant: str, flags: list[str]) -> Future[str]:
+        def run() -> str:
+            folder = str(Path(self.build_temp, variant))
             [compiled] = self.compiler.object_filenames([str(source)], output_dir=folder)
-            if self.force or newer_group([source, *shared_inputs], compiled):
-                self.compiler.compile([str(source)], folder, include_dirs=[INCLUDE], extra_postargs=flags)
+            if self.force or newer_group([source, *NATIVE.glob("*.h"), toolchain.__file__], compiled):
+                self.compiler.compile([str(source)], folder, include_dirs=[str(NATIVE)], extra_postargs=flags)
             return compiled
 
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
-            objects = list(pool.map(compile_one, self.kernel_sources))
-        self.compiler.link_shared_object(objects, self.get_ext_fullpath(extension.name), libraries=["m"])
+        return self.pool.submit(run)
 
 
-core = Extension("amle._core", ["amle/_core.pyx"], [INCLUDE], extra_compile_args=["-O2", "-fno-math-errno", "-g0"])
-setup(
-    ext_modules=cythonize([core]) + [Extension(PREBUILT + variant, []) for variant in toolchain.VARIANTS],
-    cmdclass={"build_ext": BuildWithKernels},
-)
+core = Extension(CORE, ["amle/_core.pyx"], libraries=["m"])
+libraries = [Extension(PREBUILT + kind, [], libraries=["m"]) for kind in (*KERNEL_VARIANTS, "bytecode")]
+setup(ext_modules=cythonize([core]) + libraries, cmdclass={"build_ext": BuildWithKernels})

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import amle
-from amle._kernels.loader import current_variant
+from amle._kernels import tiers
 from amle._kernels.threads import thread_count
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
@@ -63,7 +63,9 @@ def pytest_terminal_summary(terminalreporter, config):
     cpuinfo = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "pandas", "jax", "pymle-diffusion"))
-    machine = f"{named[1] if named else platform.machine()}, {thread_count(None)} cores, {current_variant()} kernels"
+    machine = (
+        f"{named[1] if named else platform.machine()}, {thread_count(None)} cores, {tiers.setting().variant} kernels"
+    )
     heading = [f"{machine}; Python {platform.python_version()}, {versions}.", ""]
     table = "\n".join([*heading, "| Measure | Result | Target | Detail |", "|---|---|---|---|", *rows])
     terminalreporter.write_line(table)

@@ -1,7 +1,6 @@
 """One pass over 10⁶ daily transitions."""
 
 import ctypes
-from collections import Counter
 
 import numpy as np
 import pytest
@@ -9,11 +8,9 @@ from conftest import seconds
 from peers import CIR, DAY, cir_loglike, jax_evaluate
 
 import amle
-from amle._codegen import schedule
-from amle._codegen.primitives import PRIMITIVES
-from amle._densities import programs
+from amle._codegen.bytecode import Stage
 from amle._densities.request import Request
-from amle._kernels import loader, toolchain
+from amle._kernels import loader, tiers, toolchain
 
 N = 10**6
 CKLS = [*CIR, 0.5]
@@ -25,7 +22,7 @@ double multiply_adds(double start) { /* 12 independent chains hide the latency *
     V b = SPLAT(start), a[12];
     for (int i = 0; i < 12; i++) a[i] = SPLAT(i);
     for (long k = 0; k < 10000000 / LANES; k++) {
-        _Pragma("GCC unroll 12") for (int i = 0; i < 12; i++) a[i] = a[i] * b + b;
+        _Pragma("GCC unroll 12") for (int i = 0; i < 12; i++) a[i] = FMA(a[i], b, b);
     }
     for (int i = 1; i < 12; i++) a[0] += a[i];
     return lane_sum(a[0]);
@@ -37,6 +34,20 @@ PEAK_OPERATIONS = 2 * 12 * 10**7
 def one_pass(model, theta, x, threads=1):
     likelihood = amle.Likelihood(model, x[: N + 1], DAY, threads=threads)
     return lambda: likelihood.evaluate(theta)
+
+
+def operations(code, *stages):
+    names = [line.op for part in code.parts if part.stage in stages for line in part.instructions]
+    fused = sum(name.startswith("multiply_") or name.endswith("_product") for name in names)
+    return fused + sum(name not in ("at", "point", "column", "running", "running_transposed") for name in names)
+
+
+def on(monkeypatch, setting, call):
+    def run():
+        monkeypatch.setenv("AMLE_KERNELS", setting)
+        return call()
+
+    return run
 
 
 def nanoseconds(*times):
@@ -81,17 +92,25 @@ def test_two_threads(race, report, daily):
 
 
 def test_the_loops_are_vectorised(race, report, daily, monkeypatch):
-    call, best = one_pass("cir", CIR, daily), loader.current_variant()
-
-    def on(variant):
-        monkeypatch.setenv("AMLE_KERNELS", variant)
-        call()
-
-    own, portable = race(lambda: on(best), lambda: on("portable"))
+    call, best = one_pass("cir", CIR, daily), tiers.setting().variant
+    own, portable = race(on(monkeypatch, best, call), on(monkeypatch, "portable", call))
     report(f"The {best} kernel: speed over the portable one", portable / own, "×", detail=nanoseconds(own, portable))
 
 
-def test_a_typed_formula_is_as_fast(race, report, daily):
+def test_the_interpreter(race, report, daily, monkeypatch):
+    likelihood = amle.Likelihood(amle.Model("k*(a - x)", "sqrt(b + c*x^2)"), daily[: N // 10 + 1], DAY, threads=1)
+    interpreted, compiled = (
+        on(monkeypatch, f"{tiers.setting().variant},{tier}", lambda: likelihood.evaluate([0.9, 0.09, 0.001, 0.2]))
+        for tier in ("interpreter", "compiled")
+    )
+    assert np.array_equal(interpreted()[2], compiled()[2])
+    own, best = race(interpreted, compiled, 21)
+    what = "A four-parameter formula's `evaluate`, n = 10⁵: interpreted time over compiled"
+    report(what, own / best, "×", "≤ 5", nanoseconds(10 * own, 10 * best))
+
+
+def test_a_typed_formula_is_as_fast(race, report, daily, monkeypatch):
+    monkeypatch.setenv("AMLE_KERNELS", tiers.setting().variant)
     typed = amle.Model("(a - x)*k", "s*x^0.5", domain=(0, None))  # spelled so that it is not the prebuilt kernel
     own, built_in = race(one_pass(typed, CIR[[1, 0, 2]], daily), one_pass("cir", CIR, daily), 51)
     report("CIR typed as a formula: time over the built-in one", own / built_in, "×", "≤ 1.2")
@@ -101,17 +120,15 @@ def test_a_typed_formula_is_as_fast(race, report, daily):
 def test_share_of_the_peak(race, report, daily, tmp_path, model, theta):
     (tmp_path / "peak.c").write_text(PEAK_SOURCE)
     toolchain.compile_library(
-        toolchain.find_compiler(), tmp_path / "peak.c", tmp_path / "peak.so", loader.current_variant()
+        toolchain.find_compiler(), tmp_path / "peak.c", tmp_path / "peak.so", tiers.setting().variant, 60
     )
     multiply_adds = ctypes.CDLL(str(tmp_path / "peak.so")).multiply_adds
     own, peak = race(one_pass(model, theta, daily), lambda: multiply_adds(ctypes.c_double(0.5)), 21)
     assert seconds(lambda: multiply_adds(ctypes.c_double(0.5))) > 1e-4  # the loop was not optimised away
 
-    request, counts = Request(getattr(amle.models, model)._equation, "curvature", "expansion", 2), Counter()
-    for segment in schedule.schedule(programs.program(request)).segments:
-        if segment.phase == schedule.POINTS or 0 <= segment.phase < schedule.ROWS:
-            counts[segment.over_nodes] += sum(v.op in (*PRIMITIVES, *schedule.TOTALS, "across") for v in segment.values)
-    rate, most = (counts[False] + DAILY_NODES * counts[True]) * N / own, PEAK_OPERATIONS / peak
-    operations = f"{counts[False]}" + (f" + {DAILY_NODES} × {counts[True]}" if counts[True] else "")
-    detail = f"{operations} operations per transition; {rate / 1e9:.0f} of {most / 1e9:.0f} G/s"
+    code = loader.kernel(Request(getattr(amle.models, model)._equation, "curvature", "expansion", 2)).code
+    once, at_nodes = operations(code, Stage.POINTS, Stage.MOVES), operations(code, Stage.NODES)
+    rate, most = (once + DAILY_NODES * at_nodes) * N / own, PEAK_OPERATIONS / peak
+    count = f"{once}" + (f" + {DAILY_NODES} × {at_nodes}" if at_nodes else "")
+    detail = f"{count} operations per transition; {rate / 1e9:.0f} of {most / 1e9:.0f} G/s"
     report(f"{model.upper()} kernel: share of the multiply-add peak", 100 * rate / most, "%", detail=detail)

@@ -1,38 +1,48 @@
-"""What a user waits for the first time: compiles, the cache and the command line."""
+"""What a user waits for the first time: a new formula, the cache and the command line."""
 
 import os
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
-TIMED = """
-import time, amle
-x = amle.simulate("cir", [0.892, 0.09, 0.1817], 2000, 1 / 12, seed=1)
-start = time.perf_counter()
-{}
-print(time.perf_counter() - start)
-"""
+import pytest
 
-
-def in_new_process(statement, cache):
-    environment = os.environ | {"AMLE_CACHE_DIR": str(cache)}
-    return float(subprocess.check_output([sys.executable, "-c", TIMED.format(statement)], env=environment))
+FEDFUNDS = Path(__file__).resolve().parents[2] / "shared" / "data" / "FEDFUNDS.csv"
+FORMULA = 'amle.Model("k*(a - x)", "sqrt(b + c*x^2)")'
+IMPORTS = "import pandas, scipy.optimize, sympy"
 
 
-def test_a_new_model(report, tmp_path):
-    fit = 'assert amle.fit(amle.Model("k*tanh(a - x)", "s*x^r", domain=(0, None)), x, 1 / 12).reliable'
-    report("A new four-parameter model: formula to first fit", in_new_process(fit, tmp_path), " s", "≤ 15")
-    report("The same fit in a new process, from the cache", in_new_process(fit, tmp_path), " s", "≤ 1")
+def python(*arguments, cache=None):
+    def run():
+        with tempfile.TemporaryDirectory() as empty:
+            environment = os.environ | {"AMLE_CACHE_DIR": str(cache or empty)}
+            subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=environment)
+
+    return run
 
 
-def test_order_six_of_ckls(report, tmp_path):
-    fit = 'amle.fit("ckls", x, 1 / 12, order=6)'
-    report("CKLS at order 6: first fit, with all its compiles", in_new_process(fit, tmp_path), " s", "≤ 60")
+def fit_of(model):
+    if not FEDFUNDS.exists():
+        pytest.skip("the real series in ../shared/data are absent")
+    return f"import amle; assert amle.fit({model}, amle.read_series({str(FEDFUNDS)!r}) / 100).converged"
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "target"), [("a new formula", FORMULA, "≤ 1.75"), ("`ait_sahalia`", '"ait_sahalia"', "≤ 3")]
+)
+def test_a_first_fit(race, report, name, model, target):
+    own, imports = race(python("-c", fit_of(model)), python("-c", IMPORTS), 7)
+    what = f"A process that fits {name} to FEDFUNDS with an empty cache: time over the imports"
+    report(what, own / imports, "×", target, f"{own:.2g} s against {imports:.2g} s")
+
+
+def test_a_second_fit(race, report, tmp_path):
+    own, imports = race(python("-c", fit_of(FORMULA), cache=tmp_path), python("-c", IMPORTS), 5)
+    report("That formula again, from the cache", own / imports, "×", "≤ 1")
 
 
 def test_the_command_line(race, report):
-    def python(*arguments):
-        return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-
     own, imports = race(
         python("-m", "amle", "fit", "--example", "--model", "cir"), python("-c", "import pandas, scipy.optimize"), 5
     )

@@ -5,6 +5,7 @@ import tempfile
 import pytest
 
 import amle
+from amle._kernels import loader
 
 
 def pytest_configure(config):
@@ -16,9 +17,34 @@ def pytest_configure(config):
 
 
 @pytest.fixture
-def on_numpy(monkeypatch):
-    """For tests of many models whose point is not the compiled code: they need not wait for the compiler."""
-    monkeypatch.setenv("AMLE_KERNELS", "numpy")
+def new_process(monkeypatch, tmp_path):
+    """An empty cache and no kernel in memory. Calling it forgets the kernels again, as a new process would."""
+    monkeypatch.setenv("AMLE_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.delenv("AMLE_KERNELS", raising=False)
+    monkeypatch.setattr(loader, "_state", loader._State())
+    return lambda: setattr(loader, "_state", loader._State())
+
+
+class CountingCompiler:
+    def __init__(self, folder):
+        self.script, self.log = folder / "counting-cc", folder / "compiles"
+        self.log.touch()
+        self.behave('exec cc "$@"')
+
+    def behave(self, command):
+        lines = ["#!/bin/sh", 'case "$*" in *--version) exec cc "$@";; esac', f"echo >> {self.log}", command]
+        self.script.write_text("\n".join(lines))
+        self.script.chmod(0o755)
+
+    def runs(self):
+        return len(self.log.read_text())
+
+
+@pytest.fixture
+def compiler(new_process, monkeypatch, tmp_path):
+    counting = CountingCompiler(tmp_path)
+    monkeypatch.setenv("CC", str(counting.script))
+    return counting
 
 
 @pytest.fixture(scope="session")

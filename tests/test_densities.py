@@ -1,6 +1,7 @@
 """Every density against something independent: the 400-bit reference, mpmath or SciPy."""
 
 import itertools
+import os
 
 import mpmath
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import stats
 from support import CIR, reference
 
 import amle
+from amle import _core
 
 CASES = [
     pytest.param(entry, list(points), id=f"{number}-{entry['model']}-{key[0]}-{key[1]}")
@@ -24,10 +26,20 @@ def assert_near(actual, expected, tolerance):
     assert np.abs(np.subtract(actual, expected)).max() <= tolerance * max(1, np.abs(expected).max())
 
 
-@pytest.mark.parametrize(("entry", "points"), CASES)
-def test_reference_points_by_name_and_by_formula(monkeypatch, entry, points):
-    if points[0]["method"] == "log_expansion" and points[0]["order"] != 2:
-        monkeypatch.setenv("AMLE_KERNELS", "numpy")  # both routes get their share, and the compiler less
+def on_tiers(case):
+    """Compiling every kernel takes minutes, so only ``make tiers`` does. The tiers are held to equal bits elsewhere."""
+    entry, points = case.values
+    settings = [f"{variant},interpreter" for variant in _core.instruction_sets()]
+    if os.environ.get("AMLE_TEST_ALL_TIERS"):
+        settings += [f"{variant},compiled" for variant in _core.instruction_sets()]
+    elif entry["model"] in ("cir", "ckls", "jacobi") and (points[0]["method"], points[0]["order"]) == ("expansion", 2):
+        settings.append("compiled")
+    return [pytest.param(entry, points, setting, id=f"{case.id}-{setting}") for setting in settings]
+
+
+@pytest.mark.parametrize(("entry", "points", "setting"), [each for case in CASES for each in on_tiers(case)])
+def test_reference_points_by_name_and_by_formula(monkeypatch, entry, points, setting):
+    monkeypatch.setenv("AMLE_KERNELS", setting)
     typed = amle.Model(entry["drift"], entry["diffusion"], domain=entry["domain"])
     for model, point in itertools.product((entry["model"], typed), points):
         options = {"order": point["order"], "method": point["method"]}
@@ -44,7 +56,7 @@ def test_reference_points_by_name_and_by_formula(monkeypatch, entry, points):
 
 
 @pytest.mark.parametrize(("entry", "points"), [case for case in CASES if case.values[1][0]["order"] in (2, 3)])
-def test_reference_scores_on_numpy_without_a_declared_domain(on_numpy, entry, points):
+def test_reference_scores_without_a_declared_domain(entry, points):
     model = amle.Model(entry["drift"], entry["diffusion"])
     for point in [point for point in points if point["logpdf"] is not None][-2:]:
         likelihood = amle.Likelihood(
@@ -90,7 +102,7 @@ def test_exact_cir_and_its_derivatives_match_high_precision(params, x0, x, dt):
         assert_near(hessian[0, :2], [derivative(0, p) for p in range(2)], 1e-8)
 
 
-def test_the_other_exact_densities(on_numpy):
+def test_the_other_exact_densities():
     x0, x, dt, decay = 0.5, np.array([0.3, 0.5, 0.9]), 0.4, np.exp(-0.8)
     spread = 0.3 * np.sqrt((1 - decay**2) / 4)
     inverse = [float(exact_cir(2 * 0.6, 2.09 / 1.2, 0.3, 1 / x0, 1 / end, dt)) - 2 * np.log(end) for end in x]
@@ -140,13 +152,13 @@ def test_quadrature_matches_the_closed_form_on_every_transition_of_a_series(dt, 
     assert general == pytest.approx(closed, rel=1e-9, abs=1e-9)
 
 
-def test_the_score_of_a_term_that_is_switched_off_is_still_resolved(on_numpy):
+def test_the_score_of_a_term_that_is_switched_off_is_still_resolved():
     likelihood = amle.Likelihood(amle.Model("a*sin(20*x)", "s"), [0, 1], 0.5, order=1, method="log_expansion")
     # At a = 0 the score is ∫sin(20x)dx - (δ/2)·∫20cos(20x)dx.
     assert likelihood.score([0, 1])[0] == pytest.approx((1 - np.cos(20)) / 20 - np.sin(20) / 4, rel=1e-8)
 
 
-def test_a_move_that_no_rule_resolves_is_reported(on_numpy):
+def test_a_move_that_no_rule_resolves_is_reported():
     with pytest.warns(amle.ApproximationWarning, match="quadrature did not converge for 1 "):
         amle.logpdf(amle.Model("a*tanh(500*x)", "s"), [1, 1], -1, 2, 0.1, order=1, method="log_expansion")
 

@@ -73,7 +73,7 @@ def test_a_cluster_with_empty_caches_and_dying_workers_gives_the_same_results(tm
     with LocalCluster(n_workers=2, threads_per_worker=1, env=cache, **options) as cluster, Client(cluster) as client:
         with ThreadPoolExecutor(1) as caller:
             running = caller.submit(amle.fit_many, model, paths, 1 / 52, executor=client)
-            while not running.done() and not any((tmp_path / "cache").glob("*.so")):
+            while not running.done() and not any((tmp_path / "cache").glob("*.code")):
                 time.sleep(0.01)
             assert not running.done()
             client.submit(die_once, 0, str(tmp_path / "first"), priority=100).result()

@@ -140,7 +140,7 @@ def test_fitting_works_after_a_fork(long_path):
 
 
 def test_concurrent_fits_from_python_threads(long_path):
-    fresh = amle.Model("k*(a - x)*1.25", "s*sqrt(x)", domain=(0, None))  # compiled while the threads race
+    fresh = amle.Model("k*(a - x)*1.25", "s*sqrt(x)", domain=(0, None))  # derived while the threads race
     jobs = [(model, long_path[start:], 2) for start in range(4) for model in (fresh, "ckls")]
     with ThreadPoolExecutor(8) as pool:
         together = list(pool.map(lambda job: fingerprint(*job), jobs))

@@ -30,10 +30,15 @@ def test_any_name_is_an_ordinary_parameter(name):
         ("ln(x) − 1e-1", np.log(0.7) - 0.1),
         ("cot(x) + sech(x) + arctan(x)", 1 / np.tan(0.7) + 1 / np.cosh(0.7) + np.arctan(0.7)),
         ("--x", 0.7),
+        ("x*exp(1e9*log(1.000000001))", 0.7 * 1.000000001**1e9),
+        ("(12*x)^0.123456789 + 2^x", 8.4**0.123456789 + 2**0.7),
+        ("log(3*x^2) + exp(1 - 2*log(x))", np.log(1.47) + np.e / 0.49),
+        ("sqrt(4*x*(1 - x))/exp(x)^2", np.sqrt(0.84) * np.exp(-1.4)),
     ],
 )
-def test_formulas_mean_what_they_do_in_mathematics(on_numpy, formula, expected):
-    at_the_mean = amle.logpdf(Model(formula, "s"), [1], 0.7, 0.7 + expected + 1, 1, method="euler")
+@pytest.mark.parametrize("domain", [(None, None), (0, None)])
+def test_formulas_mean_what_they_do_in_mathematics(formula, expected, domain):
+    at_the_mean = amle.logpdf(Model(formula, "s", domain=domain), [1], 0.7, 0.7 + expected + 1, 1, method="euler")
     assert at_the_mean == pytest.approx(-0.5 * np.log(2 * np.pi) - 0.5, rel=1e-13)
 
 

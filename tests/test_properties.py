@@ -1,17 +1,20 @@
 """Seeded properties over random formulas, parameters and series."""
 
 import contextlib
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from support import CIR, unreliable_fits_allowed
+from support import CIR, ROOT, unreliable_fits_allowed
 
 import amle
 from amle import _core
 
 FUNCTIONS = ["sin", "cos", "tanh", "atan", "asinh", "exp", "sinh", "cosh"]
 INSIDE_UNIT = ["tan", "asin", "acos", "atanh"]
-VARIANTS = [*_core.instruction_sets(), "numpy"]
+VARIANTS = [*(f"{variant},interpreter" for variant in _core.instruction_sets()), "compiled"]
 
 
 def random_formula(random, depth):
@@ -47,7 +50,7 @@ def assert_close(actual, expected, tolerance):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_derivatives_match_differences(on_numpy, seed):
+def test_derivatives_match_differences(seed):
     model, theta, x, dt, options = random_case(seed)
     if seed % 7 == 6:
         options = {"method": ["euler", "kessler", "shoji_ozaki"][seed // 7]}
@@ -61,7 +64,7 @@ def test_derivatives_match_differences(on_numpy, seed):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_densities_integrate_to_one_more_closely_with_the_order(on_numpy, seed):
+def test_densities_integrate_to_one_more_closely_with_the_order(seed):
     model, theta, *_ = random_case(seed)
     x = np.linspace(0.7, 1.4, 281)
 
@@ -72,27 +75,26 @@ def test_densities_integrate_to_one_more_closely_with_the_order(on_numpy, seed):
     assert excess(0.002, 1) < excess(0.02, 1) / 50  # of order δ²
 
 
-@pytest.mark.parametrize("seed", [0, 1, 4, 5, 13, 14])
-def test_compiled_and_numpy_results_agree(monkeypatch, seed):
+@pytest.mark.parametrize("seed", [0, 1, 4, 5, 8])
+def test_the_tiers_give_the_same_bits(monkeypatch, seed):
     model, theta, x, dt, options = random_case(seed)
-    likelihood = amle.Likelihood(model, x, dt, **options)
-    compiled = likelihood.evaluate(theta)
-    monkeypatch.setenv("AMLE_KERNELS", "numpy")
-    for actual, expected in zip(compiled, likelihood.evaluate(theta), strict=True):
-        assert_close(actual, expected, 1e-10)
+    likelihood, results = amle.Likelihood(model, x, dt, **options), []
+    variant = _core.instruction_sets()[seed % len(_core.instruction_sets())]
+    for tier in ("compiled", "interpreter"):
+        monkeypatch.setenv("AMLE_KERNELS", f"{variant},{tier}")
+        results.append(np.concatenate([np.ravel(part) for part in likelihood.evaluate(theta)]))
+    assert np.array_equal(*results)
 
 
-@pytest.mark.parametrize("variant", _core.instruction_sets())
+@pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize(("model", "method"), [("cir", "expansion"), ("cir", "exact"), ("ckls", "expansion")])
-def test_every_instruction_set_agrees_at_lengths_around_the_block_and_vector_widths(
-    monkeypatch, variant, model, method
-):
+def test_every_tier_agrees_at_lengths_around_the_block_and_vector_widths(monkeypatch, variant, model, method):
     theta = CIR | ({"rho": 0.6} if model == "ckls" else {})
     steps = np.random.default_rng(0).uniform(0.01, 0.05, 8200)
     x = amle.simulate("cir", CIR, 8200, steps, seed=0)
     lengths = [*range(1, 19), *(edge + offset for edge in (256, 272, 1024, 8192) for offset in (-1, 0, 1))]
     for dt in (steps, 0.03):
-        monkeypatch.setenv("AMLE_KERNELS", "numpy")
+        monkeypatch.setenv("AMLE_KERNELS", "portable,interpreter")
         values = amle.logpdf(model, theta, x[:-1], x[1:], dt, method=method)
         whole = amle.Likelihood(model, x, dt, method=method)
         scores, hessian = whole.score_obs(theta), whole.hessian(theta)
@@ -121,7 +123,7 @@ def test_the_vector_functions_are_accurate_over_the_whole_range(monkeypatch, var
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_rescaling_a_random_model_changes_nothing(on_numpy, seed):
+def test_rescaling_a_random_model_changes_nothing(seed):
     model, theta, x, dt, options = random_case(4 * seed)
     inner = [
         formula.replace("exp", "E#").replace("x", "(x/1000)").replace("E#", "exp")
@@ -163,3 +165,10 @@ def test_extreme_input_gives_a_result_or_a_named_error(seed):
         with named_errors:
             value, score, hessian = amle.Likelihood(model, x, dt).evaluate(theta)
             assert value == -np.inf or np.isfinite([value, *score, *hessian.flat]).all()
+
+
+@pytest.mark.parametrize(("first", "count"), [(-18, 18), (1, 25)], ids=["known to be hard", "random"])
+def test_any_formula_gives_an_answer_or_a_named_error_in_bounded_time_and_memory(first, count):
+    command = [sys.executable, ROOT / "tools" / "fuzz_formulas.py", str(first), str(count)]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+    assert done.stdout.startswith(f"{count} formulas, 0 failures"), done.stdout + done.stderr

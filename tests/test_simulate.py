@@ -83,10 +83,12 @@ def test_a_long_path_is_continuous_across_its_tiles():
     assert np.abs(np.diff(x)).max() < 0.6
 
 
-def test_numpy_takes_the_same_path_as_the_compiled_scheme(monkeypatch):
-    compiled = simulate("ckls", CKLS, 20, 0.1, paths=3, seed=0)
-    monkeypatch.setenv("AMLE_KERNELS", "numpy")
-    assert simulate("ckls", CKLS, 20, 0.1, paths=3, seed=0) == pytest.approx(compiled, rel=1e-9)
+def test_every_tier_takes_the_same_path(monkeypatch):
+    paths = []
+    for tier in ("compiled", "interpreter"):
+        monkeypatch.setenv("AMLE_KERNELS", tier)
+        paths.append(simulate("ckls", CKLS, 20, 0.1, paths=3, seed=0))
+    assert np.array_equal(*paths)
 
 
 @pytest.mark.parametrize(

@@ -41,13 +41,12 @@ CASES = {
 
 
 @pytest.mark.parametrize("model", CASES, ids=lambda model: model if isinstance(model, str) else model.drift)
-def test_the_automatic_start_leads_to_the_maximum_near_the_truth(monkeypatch, model):
+def test_the_automatic_start_leads_to_the_maximum_near_the_truth(model):
     truth = CASES[model]
     x0 = 100.0 if model in ("brownian", "gbm", "cev") else None
     data = amle.simulate(model, truth, 4000, 1 / 50, x0=x0, seed=7)
     with np.errstate(all="ignore"):
         [start] = find_starts(Batch.of_one(observe(data, 1 / 50)), check_options(model)).theta
-    monkeypatch.setenv("AMLE_KERNELS", "numpy")  # the rest takes fewer passes than a compile is worth
     with unreliable_fits_allowed():  # the error of order 1 is beside the point
         result = amle.fit(model, data, 1 / 50, order=1, method="log_expansion", start=start)
     gain = result.llf - amle.Likelihood(model, data, 1 / 50, order=1, method="log_expansion").loglike(truth)

@@ -62,7 +62,8 @@ def logpdf(
     if 0 in shape:
         return np.empty(shape)
     starts, stops = (np.broadcast_to(values, shape).ravel() for values in states.values())
-    panel = Panel.whole(starts, stops, steps if isinstance(steps, float) else np.broadcast_to(steps, shape).ravel())
+    lengths = steps if isinstance(steps, float) else np.broadcast_to(steps, shape).ravel()
+    panel = Panel.whole(x0=starts, x1=stops, dt=lengths)
     [values], unresolved = panel.rows(density.request("value"), theta, thread_count(None))
     if not values.max() < math.inf:
         first = int(np.argmin(values < math.inf))

@@ -1,6 +1,5 @@
-"""Print a Program as C over vectors of transitions. The interface is in ``_native/kernel.h``."""
+"""Print Bytecode as C over vectors, in the words of ``_native/runtime.h``."""
 
-import json
 import math
 from collections.abc import Iterator
 from functools import cache
@@ -8,54 +7,58 @@ from functools import cache
 import sympy
 from sympy.printing.c import C99CodePrinter
 
-from amle._codegen.graph import NODE, Program, Value
+from amle._codegen.bytecode import Area, Bytecode, Instruction, Part, Stage, place
 from amle._codegen.primitives import ARGUMENTS, PRIMITIVES
-from amle._codegen.schedule import (
-    FINISH,
-    INLINE,
-    MATRIX_PRODUCTS,
-    POINTS,
-    PREPARE,
-    ROW_POINTS,
-    ROWS,
-    STEPS,
-    TOTALS,
-    Segment,
-    area,
-    schedule,
-)
 
-# Up to this many operations, the whole kernel is inlined into one loop.
-_INLINE_UP_TO = 1500
+# Up to this many instructions, the whole kernel is inlined into one loop.
+_INLINE_UP_TO = 1300
 
 _KERNEL = """\
 #include "runtime.h"
 {sizes}
 {functions}
-INLINED void {symbol}_rows(PARAMETERS) {{ {put_rows} }}
-static void {symbol}_prepare(const double *theta, void *work) {{
-    V *fixed = work;
+static void {symbol}_prepare(const amle_kernel *self, const double *theta, void *work) {{
     {prepare}
 }}
-static void {symbol}_run(const amle_block *block, void *work) {{
-    V *fixed = work;
+static void {symbol}_run(const amle_kernel *self, const amle_block *block, void *work) {{
     BEGIN_BLOCK
     {points}
     if (own.rows) {{ {row_points} }}
     FOR_TILES(
         {steps}
         {loop}
-        if (own.rows) {{ {rows} EACH_MOVE({symbol}_rows) }}
+        if (own.rows) {{ {rows} }}
     )
 }}
-static void {symbol}_finish(void *work, double *sums) {{
-    V *fixed = work;
+static void {symbol}_finish(const amle_kernel *self, void *work, double *sums) {{
     {finish}
 }}
-EXPORT const amle_kernel {symbol} = {{
-    {uses_nodes}, {has_power_sums}, {row_count}, {sum_count}, FIXED_BYTES, NODE_BYTES,
-    {symbol}_prepare, {symbol}_run, {symbol}_finish, {facts}}};
+EXPORT const amle_kernel {symbol} = {{FIXED_BYTES, NODE_BYTES, {symbol}_prepare, {symbol}_run, {symbol}_finish}};
 """
+
+# Besides the primitives: operations with a value, and statements that write somewhere themselves.
+_EXPRESSIONS = {
+    "copy": "{0}",
+    "multiply_add": "FMA({0}, {1}, {2})",
+    "multiply_subtract": "FMA({0}, {1}, -{2})",
+    "subtract_product": "FMA(-{0}, {1}, {2})",
+    "theta": "THETA({detail})",
+    "point": "POINT({detail})",
+    "column": "COLUMN({detail})",
+    "at": "POINT_AT({source}, {detail})",
+    "log_total": "log_total({0}, {1}, {detail})",
+}
+_STATEMENTS = {
+    "total": "FIXED_SLOT({target}) += {0};",
+    "total_product": "FIXED_SLOT({target}) = FMA({0}, {1}, FIXED_SLOT({target}));",
+    "total_log": "multiply_into(&FIXED_SLOT({target}), &FIXED_SLOT({target} + 1), {0});",
+    "across": "across{target} += {0};",
+    "across_product": "across{target} = FMA({0}, {1}, across{target});",
+    "running": "RUNNING({target}, {source}, {detail}, 0);",
+    "running_transposed": "RUNNING({target}, {source}, {detail}, 1);",
+    "row": "PUT_ROW({detail}, {0});",
+    "sum": "output[{detail}] = lane_sum({0});",
+}
 
 
 class _VectorPrinter(C99CodePrinter):
@@ -75,92 +78,59 @@ def _template(op: str) -> str:
     return str(_VectorPrinter().doprint(PRIMITIVES[op].xreplace(fields)))
 
 
-def print_kernel(program: Program, symbol: str, facts: str) -> str:
-    return _KernelPrinter(program).source(symbol, facts)
-
-
-class _KernelPrinter:
-    def __init__(self, program: Program) -> None:
-        self.program, self.plan = program, schedule(program)
-
-    def source(self, symbol: str, facts: str) -> str:
-        program, segments = self.program, self.plan.segments
-
-        def calls(template: str, first: int, last: int | None = None) -> list[str]:
-            phases = range(first, (last or first) + 1)
-            return [template.format(f"{symbol}_{i}") for i, segment in enumerate(segments) if segment.phase in phases]
-
-        slots = self.plan.slots
-        clear = [f"fixed[{slots[v]}] = SPLAT(0);" for v in slots if v.op in TOTALS]
-        clear += [f"fixed[{slots[v] + 1}] = SPLAT(1);" for v in slots if v.op == "total_log"]
-        sums = [f"sums[{k}] = lane_sum({self.name(value)});" for k, value in enumerate(program.sums)]
-        bodies = {
-            "prepare": calls("ONCE({}, theta)", PREPARE) + clear,
-            "points": calls("EACH_POINT({})", POINTS),
-            "row_points": calls("EACH_POINT({})", ROW_POINTS),
-            "steps": calls("EACH_STEP({})", STEPS),
-            "loop": calls("EACH_MOVE({})", 0, ROWS - 1),
-            "rows": calls("EACH_MOVE({})", ROWS),
-            "put_rows": [f"PUT_ROW({k}, {self.name(row)});" for k, row in enumerate(program.rows)],
-            "finish": calls("ONCE({}, 0)", FINISH) + sums,
-        }
-        sizes = self.plan.sizes | {"TOTALS": len(clear)}
-        return _KERNEL.format(
-            **{key: " ".join(lines) for key, lines in bodies.items()},
-            sizes="\n".join(f"#undef {name}\n#define {name} {size}" for name, size in sizes.items()),
-            functions="\n".join(
-                line for i, segment in enumerate(segments) for line in self.function(f"{symbol}_{i}", segment)
-            ),
-            symbol=symbol,
-            uses_nodes=int(any(value.depends & NODE for value in program.assignments())),
-            has_power_sums=int(program.has_power_sums),
-            row_count=len(program.rows),
-            sum_count=len(program.sums),
-            facts=json.dumps(facts),
+def c_source(code: Bytecode) -> str:
+    def calls(template: str, *stages: Stage) -> str:
+        return " ".join(
+            template.format(f"{code.symbol}_{i}") for i, part in enumerate(code.parts) if part.stage in stages
         )
 
-    def slot(self, value: Value) -> str:
-        return f"{area(value)}_SLOT({self.plan.slots[value]})"
+    sizes = {area.name: code.sizes[area] for area in Area if Area.FIXED <= area <= Area.NODES} | {"TOTALS": code.totals}
+    return _KERNEL.format(
+        symbol=code.symbol,
+        sizes="\n".join(f"#undef {name}\n#define {name} {size}" for name, size in sizes.items()),
+        functions="\n".join(
+            line for i, part in enumerate(code.parts) for line in _function(code, f"{code.symbol}_{i}", part)
+        ),
+        prepare=calls("ONCE({}, theta, 0)", Stage.PREPARE),
+        points=calls("EACH_POINT({})", Stage.POINTS),
+        row_points=calls("EACH_POINT({})", Stage.ROW_POINTS),
+        steps=calls("EACH_STEP({})", Stage.STEPS),
+        loop=calls("EACH_MOVE({})", Stage.MOVES, Stage.NODES),
+        rows=calls("EACH_MOVE({})", Stage.ROWS),
+        finish=calls("ONCE({}, 0, sums)", Stage.FINISH),
+    )
 
-    def name(self, value: Value, segment: Segment | None = None) -> str:
-        if value.op == "constant":
-            return f"SPLAT({_literal(value.detail)})"
-        if value.op in INLINE:
-            return value.op.upper()
-        if value.op == "total_log":
-            return f"LOG_TOTAL({self.plan.slots[value]}, {int(value.detail)})"
-        return f"v{value.number}" if self.plan.home[value] is segment else self.slot(value)
 
-    def function(self, name: str, segment: Segment) -> Iterator[str]:
-        linkage = "INLINED" if len(self.plan.home) <= _INLINE_UP_TO else "SEPARATE"
-        yield f"{linkage} void {name}(PARAMETERS) {{"
-        across = [value for value in segment.values if value.op == "across"]
-        yield from (f"    V v{value.number} = SPLAT(0);" for value in across)
-        yield "    for (int m = 0; m < block->nodes; m++) {" if segment.over_nodes else "    {"
-        for value in segment.values:
-            yield "        " + self.statement(value, segment)
-        yield "    }"
-        yield from (f"    {self.slot(value)} = v{value.number};" for value in across)
-        yield "}"
+def _function(code: Bytecode, name: str, part: Part) -> Iterator[str]:
+    across = [place(line.target)[1] for line in part.instructions if line.op.startswith("across")]
+    yield f"{'INLINED' if code.length(*Stage) <= _INLINE_UP_TO else 'SEPARATE'} void {name}(PARAMETERS) {{"
+    yield from (f"    V across{slot} = SPLAT(0);" for slot in across)
+    yield "    for (int m = 0; m < block->nodes; m++) {" if part.stage == Stage.NODES else "    {"
+    variables: dict[int, str] = {}  # for the operands that this part has written
+    for number, line in enumerate(part.instructions):
+        text = _filled(code, line, variables)
+        if line.op not in _STATEMENTS:
+            variables[line.target] = f"v{number}"
+            is_kept = place(line.target)[0] != Area.LOCALS
+            text = f"const V v{number} = {text};" + (f" {_stored(code, line.target)} = v{number};" if is_kept else "")
+        yield "        " + text
+    yield "    }"
+    yield from (f"    MOVES_SLOT({slot}) = across{slot};" for slot in across)
+    yield "}"
 
-    def statement(self, value: Value, segment: Segment) -> str:
-        slots = self.plan.slots
-        if value.op in ("across", *TOTALS):
-            term = self.name(value.args[0], segment)
-            if value.op == "total_log":
-                return f"multiply_into(&{self.slot(value)}, &{self.slot(value)} + 1, {term});"
-            return f"{self.slot(value) if value.op == 'total' else self.name(value, segment)} += {term};"
-        if value.op in MATRIX_PRODUCTS:
-            source, transposed = slots[value.args[0]], int(value.op != "running")
-            return f"RUNNING({slots[value]}, {source}, {int(value.detail)}, {transposed});"
-        if value.op == "at":
-            text = f"POINT_AT({slots[value.args[0]]}, {value.detail})"
-        elif value.op in ("theta", "dt", "point"):
-            text = f"THETA({value.detail})" if value.op == "theta" else value.op.upper()
-        else:
-            text = _template(value.op).format(*(self.name(arg, segment) for arg in value.args))
-        keep = f" {self.slot(value)} = v{value.number};" if value in slots else ""
-        return f"const V v{value.number} = {text};{keep}"
+
+def _filled(code: Bytecode, line: Instruction, variables: dict[int, str]) -> str:
+    template = _STATEMENTS.get(line.op) or _EXPRESSIONS.get(line.op) or _template(line.op)
+    sources = [variables.get(source) or _stored(code, source) for source in line.sources]
+    source_slot = place(line.sources[0])[1] if line.sources else None
+    return template.format(*sources, detail=line.detail, target=place(line.target)[1], source=source_slot)
+
+
+def _stored(code: Bytecode, operand: int) -> str:
+    area, slot = place(operand)
+    if area == Area.CONSTANTS:
+        return f"SPLAT({_literal(code.constants[slot])})"
+    return ("ABSCISSA", "WEIGHT")[slot] if area == Area.RULE else f"{area.name}_SLOT({slot})"
 
 
 def _literal(number: float) -> str:

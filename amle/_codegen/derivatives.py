@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import combinations_with_replacement
 
-from amle._codegen.graph import THETA, Graph, Level, Program, Value
+from amle._codegen.graph import THETA, Graph, Level, Value, needed_for
 from amle._codegen.lowering import Lowering
 from amle._codegen.primitives import ARGUMENTS, PRIMITIVES, partial_derivative
 
@@ -86,7 +86,7 @@ class Differentiator:
         squares: dict[Value, Value] = {}
         partners: dict[Value, Gradient] = {}
         for value, i, j in curved:
-            weight = self._partial(value, i, j) * adjoints[value]
+            weight = _partial(value, i, j) * adjoints[value]
             # The rarer a pivot is computed and the more lines share it, the fewer outer products.
             pivot, other = sorted((value.args[i], value.args[j]), key=lambda arg: (arg.level, -uses[arg]))
             if pivot is other:
@@ -94,8 +94,8 @@ class Differentiator:
                 squares[pivot] = squares.get(pivot, zero) + weight
                 continue
             partner = partners.setdefault(pivot, {})
-            for k, slope in self._gradient(other).items():
-                partner[k] = partner.get(k, zero) + self._reduce(weight * slope, value.level, pivot.level)
+            for k, entry in self._gradient(other).items():
+                partner[k] = partner.get(k, zero) + self._reduce(weight * entry, value.level, pivot.level)
         return squares, partners
 
     def _adjoints(self, output: Value, lowest: Level) -> dict[Value, Value]:
@@ -104,7 +104,7 @@ class Differentiator:
         inflow: dict[Value, list[Value]] = defaultdict(lambda: [graph.zero] * len(Level))
         inflow[output][Level.TRANSITION] = graph.constant(1)
         adjoints: dict[Value, Value] = {}
-        for value in reversed(Program([output], []).assignments()):
+        for value in reversed(needed_for([output])):
             if not value.depends & THETA or value not in inflow:
                 continue
             target = max(value.level, lowest)
@@ -118,7 +118,7 @@ class Differentiator:
                 elif value.op == "running":
                     flow = graph.running(value.detail, adjoint, "running_transposed")
                 else:
-                    flow = self._partial(value, i) * adjoint
+                    flow = _partial(value, i) * adjoint
                 inflow[value.args[i]][max(value.level, value.args[i].level)] += flow
         return adjoints
 
@@ -148,7 +148,7 @@ class Differentiator:
             value, factor = pending.pop()
             for i in self._varying(value):
                 arg = value.args[i]
-                weight = self._partial(value, i) * factor if value.op in PRIMITIVES else factor
+                weight = _partial(value, i) * factor if value.op in PRIMITIVES else factor
                 is_private = arg in self._private and value.op in PRIMITIVES and arg.level == root.level
                 if is_private and (
                     weight.equals(1) or arg.op not in ("add", "subtract") or len(self._varying(arg)) == 1
@@ -163,21 +163,38 @@ class Differentiator:
         for arg, weight in inputs.items():
             _accumulate(gradient, weight, self._gradients[arg])
         if value.op == "across":
-            return {k: self.graph.across(slope) for k, slope in gradient.items()}
+            return {k: self.graph.across(entry) for k, entry in gradient.items()}
         if value.op == "running":
-            return {k: self.graph.running(value.detail, slope) for k, slope in gradient.items()}
+            return {k: self.graph.running(value.detail, entry) for k, entry in gradient.items()}
         return gradient
 
     @staticmethod
     def _varying(value: Value) -> list[int]:
         return [i for i, arg in enumerate(value.args) if arg.depends & THETA]
 
-    def _partial(self, value: Value, *positions: int) -> Value:
-        bindings = dict(zip(ARGUMENTS, value.args, strict=False))
-        return Lowering(self.graph, bindings)(partial_derivative(value.op, *positions))
-
 
 def _accumulate(total: Gradient, factor: Value, gradient: Gradient) -> None:
     if not factor.equals(0):
-        for k, slope in gradient.items():
-            total[k] = total[k] + factor * slope if k in total else factor * slope
+        for k, entry in gradient.items():
+            total[k] = total[k] + factor * entry if k in total else factor * entry
+
+
+def slope(output: Value, variable: Value) -> Value:
+    """∂output/∂variable for each item, where ``variable`` is a parameter or a column."""
+    graph = output.graph
+    slopes = {variable: graph.constant(1)}
+    for value in needed_for([output]):
+        if value.op == "at" and variable.op == "at" and value is not variable:
+            # A function of one end of a pair is held as that end of a function of the point.
+            if value.detail == variable.detail:
+                slopes[value] = graph.at(slope(value.args[0], variable.args[0]), value.detail)
+        elif value.op in PRIMITIVES:
+            terms = [_partial(value, i) * slopes[arg] for i, arg in enumerate(value.args) if arg in slopes]
+            if terms:
+                slopes[value] = graph.sum(terms)
+    return slopes.get(output, graph.zero)
+
+
+def _partial(value: Value, *positions: int) -> Value:
+    bindings = dict(zip(ARGUMENTS, value.args, strict=False))
+    return Lowering(value.graph, bindings)(partial_derivative(value.op, *positions))

@@ -8,8 +8,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import reduce
-from operator import add, mul
+from operator import add, attrgetter, mul
 
+from amle._codegen.bytecode import Column
 from amle._errors import ModelError
 
 THETA, STEP, POINT, MOVE, NODE, TOTAL = (1 << bit for bit in range(6))
@@ -25,24 +26,27 @@ class Level(IntEnum):
     NODE = 2
 
 
+_LEVELS = [
+    Level.NODE if depends & NODE else Level.TRANSITION if depends & (STEP | POINT | MOVE) else Level.CALL
+    for depends in range(2 * TOTAL)
+]
+
+
 class Value:
     """The result of ``op`` on ``args``; ``detail`` is a constant's value or an operation's index."""
 
-    __slots__ = ("args", "depends", "detail", "graph", "has_log_term", "number", "op")
+    __slots__ = ("args", "depends", "detail", "graph", "has_log_term", "level", "number", "op")
 
     def __init__(self, graph: "Graph", op: str, args: tuple["Value", ...], detail: float, depends: int) -> None:
         self.graph, self.op, self.args, self.detail, self.depends = graph, op, args, detail, depends
         self.number = len(graph.values)
-        is_linear = op in ("add", "subtract", "at") or (op == "multiply" and Level.CALL in (arg.level for arg in args))
-        self.has_log_term: bool = bool(depends & (POINT | MOVE)) and (
-            op in _LOGARITHMS or (is_linear and any(arg.has_log_term for arg in args))
-        )
-
-    @property
-    def level(self) -> Level:
-        if self.depends & NODE:
-            return Level.NODE
-        return Level.TRANSITION if self.depends & (STEP | POINT | MOVE) else Level.CALL
+        self.level: Level = _LEVELS[depends]
+        self.has_log_term: bool = False
+        if depends & (POINT | MOVE) and op in _LOGARITHMS:
+            self.has_log_term = True
+        elif args and (args[0].has_log_term or args[-1].has_log_term):
+            is_scaling = op == "multiply" and Level.CALL in (args[0].level, args[1].level)
+            self.has_log_term = is_scaling or op in ("add", "subtract", "at")
 
     def equals(self, number: float) -> bool:
         return self.op == "constant" and self.detail == number
@@ -87,16 +91,35 @@ Operand = Value | float
 
 
 class Graph:
+    """A kernel's inputs are ``theta`` and the named columns that it declares, each with a value for every item."""
+
     def __init__(self, size: int) -> None:
         self.values: list[Value] = []
+        self.columns: list[Column] = []
         self._known: dict[tuple[object, ...], Value] = {}
         self.zero = self.constant(0)
         self.theta = [self._make("theta", (), position, THETA) for position in range(size)]
-        self.dt = self._make("dt", (), 0, STEP)
-        point = self._make("point", (), 0, POINT)
-        self.x0, self.x1 = (self._make("at", (point,), end, MOVE) for end in (0, 1))
         self.abscissa = self._make("abscissa", (), 0, NODE)
         self.weight = self._make("weight", (), 0, NODE)
+
+    def column(self, name: str) -> Value:
+        self.columns.append(Column(name, "each"))
+        return self._make("column", (), len(self.columns) - 1, MOVE)
+
+    def steady(self, name: str) -> Value:
+        """A column that often holds one value throughout. What depends on such columns alone is then computed once."""
+        self.columns.append(Column(name, "steady"))
+        return self._make("column", (), len(self.columns) - 1, STEP)
+
+    def pair(self, start: str, end: str) -> tuple[Value, Value]:
+        """Two columns where an item's end is often the next one's start. A function of it then serves both."""
+        self.columns += [Column(start, "start"), Column(end, "end")]
+        point = self._make("point", (), len(self.columns) - 2, POINT)
+        return self.at(point, 0), self.at(point, 1)
+
+    def at(self, function: Value, end: float) -> Value:
+        """A function of a pair's point, at its start (0) or its end (1)."""
+        return self._make("at", (function,), end, MOVE) if function.depends else function
 
     def _make(self, op: str, args: tuple[Value, ...], detail: float, depends: int) -> Value:
         key = (op, args, detail)
@@ -115,16 +138,22 @@ class Graph:
         return self._make("constant", (), float(number), 0)
 
     def apply(self, op: str, *operands: Operand) -> Value:
-        args = tuple(arg if isinstance(arg, Value) else self.constant(arg) for arg in operands)
+        args = tuple([arg if isinstance(arg, Value) else self.constant(arg) for arg in operands])
         if op in ("add", "multiply"):
-            args = tuple(sorted(args, key=lambda arg: (arg.op != "constant", arg.number)))
+            left, right = args
+            if (right.op != "constant", right.number) < (left.op != "constant", left.number):
+                args = right, left
         if (simpler := self._simplified(op, args)) is not None:
             return simpler
         varying = [arg for arg in args if arg.depends]
-        if varying and all(arg.op == "at" and arg.detail == varying[0].detail for arg in varying):
+        if (
+            varying
+            and varying[0].op == "at"
+            and all(arg.op == "at" and arg.detail == varying[0].detail for arg in varying)
+        ):
             # A function of one observation serves both transitions that touch it.
             inner = self.apply(op, *(arg.args[0] if arg.depends else arg for arg in args))
-            return self._make("at", (inner,), varying[0].detail, MOVE)
+            return self.at(inner, varying[0].detail)
         depends = 0
         for arg in args:
             depends |= arg.depends
@@ -196,7 +225,7 @@ class Graph:
         if op in ("add", "subtract") and value.has_log_term:
             return self.apply(op, *map(self.total, args))
         if op == "at" and value.has_log_term:
-            inner = (self._make("at", (arg,), value.detail, MOVE) if arg.depends else arg for arg in args[0].args)
+            inner = (self.at(arg, value.detail) for arg in args[0].args)
             return self.total(Value(self, args[0].op, tuple(inner), 0, MOVE))
         if op in _LOGARITHMS and value.has_log_term:
             return self._make("total_log", args, op == "log", value.depends & THETA | TOTAL)
@@ -205,19 +234,22 @@ class Graph:
 
 @dataclass(frozen=True)
 class Program:
-    """What one kernel computes: ``rows`` for each transition, and ``sums`` over all of them."""
+    """What one kernel computes: ``rows`` for each item of the columns, and ``sums`` over all of them."""
 
+    graph: Graph
     rows: list[Value]
     sums: list[Value]
     has_power_sums: bool = False  # as in kernel.h
+    facts: str = ""  # travel with the kernel
 
-    def assignments(self) -> list[Value]:
-        """The values that the outputs need, each after its arguments."""
-        needed: set[Value] = set()
-        pending = [*self.rows, *self.sums]
-        while pending:
-            value = pending.pop()
-            if value not in needed:
-                needed.add(value)
-                pending.extend(value.args)
-        return sorted(needed, key=lambda value: value.number)
+
+def needed_for(outputs: Iterable[Value]) -> list[Value]:
+    """The outputs and all that they are made from, each after its arguments."""
+    needed: set[Value] = set()
+    pending = list(outputs)
+    while pending:
+        value = pending.pop()
+        if value not in needed:
+            needed.add(value)
+            pending.extend(value.args)
+    return sorted(needed, key=attrgetter("number"))

@@ -3,7 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from amle._codegen.graph import MOVE, NODE, POINT, STEP, TOTAL, Level, Program, Value
+from amle._codegen.bytecode import Area, Stage
+from amle._codegen.graph import MOVE, NODE, POINT, STEP, TOTAL, Level, Program, Value, needed_for
 
 # A C compiler's time grows faster than the length of a function, so long stretches are cut.
 _SEGMENT_LENGTH = 600
@@ -20,36 +21,44 @@ _BARRIERS = ("across", *MATRIX_PRODUCTS, *_SLOW)
 # What only the rows need has phases of its own, which a call for sums skips.
 PREPARE, POINTS, ROW_POINTS, STEPS, ROWS, FINISH = -4, -3, -2, -1, 10**6, 10**6 + 2
 
-AREAS = ("FIXED", "POINTS", "STEPS", "MOVES", "NODES")  # as in runtime.h
+_STAGES = {
+    PREPARE: Stage.PREPARE,
+    POINTS: Stage.POINTS,
+    ROW_POINTS: Stage.ROW_POINTS,
+    STEPS: Stage.STEPS,
+    ROWS: Stage.ROWS,
+    FINISH: Stage.FINISH,
+}
 
 
 @dataclass(eq=False)
 class Segment:
-    """One C function. A sum stands in the segment that adds to it."""
+    """One loop. A sum stands in the segment that adds to it."""
 
     phase: int
     values: list[Value]
 
     @property
-    def over_nodes(self) -> bool:
-        return self.phase > 0 and self.phase % 2 == 1
+    def stage(self) -> Stage:
+        return _STAGES.get(self.phase, Stage.NODES if self.phase % 2 else Stage.MOVES)
 
 
 @dataclass
 class Schedule:
     segments: list[Segment]
-    home: dict[Value, Segment]
     slots: dict[Value, int]  # within the value's area
-    sizes: dict[str, int]
+    sizes: list[int]  # of each Area
 
 
-def area(value: Value) -> str:
-    flags = {"POINTS": POINT, "NODES": NODE, "MOVES": MOVE, "STEPS": STEP}
-    return next((name for name, flag in flags.items() if value.depends & flag), "FIXED")
+def area(value: Value) -> Area:
+    for flag, found in ((POINT, Area.POINTS), (NODE, Area.NODES), (MOVE, Area.MOVES), (STEP, Area.STEPS)):
+        if value.depends & flag:
+            return found
+    return Area.FIXED
 
 
 def schedule(program: Program) -> Schedule:
-    values = [value for value in program.assignments() if value.op not in INLINE]
+    values = [value for value in needed_for(program.rows + program.sums) if value.op not in INLINE]
     by_phase: dict[int, list[Value]] = defaultdict(list)
     for value, phase in _phases(program, values).items():
         by_phase[phase].append(value)
@@ -61,12 +70,12 @@ def schedule(program: Program) -> Schedule:
     home = {value: segment for segment in segments for value in segment.values}
     stored = {*program.rows, *program.sums, *(v for v in values if v.op in ("across", *TOTALS, *MATRIX_PRODUCTS))}
     stored.update(arg for value in values for arg in value.args if home.get(arg) is not home[value])
-    slots, sizes = {}, dict.fromkeys(AREAS, 0)
+    slots, sizes = {}, [0] * len(Area)
     for value in sorted(values, key=lambda value: value.op not in TOTALS):
         if value in stored:
             slots[value] = sizes[area(value)]
             sizes[area(value)] += 2 if value.op == "total_log" else 1
-    return Schedule(segments, home, slots, sizes)
+    return Schedule(segments, slots, sizes)
 
 
 def _phases(program: Program, values: list[Value]) -> dict[Value, int]:
@@ -78,7 +87,7 @@ def _phases(program: Program, values: list[Value]) -> dict[Value, int]:
         phase = max((phases.get(arg, 0) + (arg.op in _BARRIERS) for arg in value.args), default=0)
         phases[value] = max(phase, 0) + (max(phase, 0) % 2 != _over_nodes(value))
     last = max((phases[value] for value in in_loop), default=0)
-    always = set(Program([v for v in values if v.level == Level.NODE or v.op == "across"], program.sums).assignments())
+    always = set(needed_for([v for v in values if v.level == Level.NODE or v.op == "across"] + program.sums))
     needed_by: dict[Value, int] = {}
     for value in reversed(in_loop):
         if value not in always:

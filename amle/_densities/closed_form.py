@@ -8,10 +8,11 @@ from functools import cache
 
 import sympy
 
-from amle._codegen.graph import Graph, Value
+from amle._codegen.graph import Value
 from amle._codegen.lowering import Lowering
 from amle._densities.diffusion import Diffusion, Family
 from amle._densities.expansion import Terms
+from amle._densities.move import MoveGraph
 
 _RING, _B, _C = sympy.ring("b c", sympy.QQ)
 
@@ -47,13 +48,13 @@ def _series_term(k: int) -> Laurent:
     return {powers: coefficient for powers, coefficient in solution.items() if coefficient}
 
 
-def transformed_ends(model: Diffusion, family: Family, graph: Graph) -> tuple[Value, Value]:
+def transformed_ends(model: Diffusion, family: Family, graph: MoveGraph) -> tuple[Value, Value]:
     """y0 and y, short of their common factor ``family.scale``."""
     shape = model.x**family.power if family.power else sympy.log(model.x)
     return model.at(graph, graph.x0)(shape), model.at(graph, graph.x1)(shape)
 
 
-def log_power_diffusion(model: Diffusion, graph: Graph) -> Value:
+def log_power_diffusion(model: Diffusion, graph: MoveGraph) -> Value:
     """log σ(x) at the end of the move, for a diffusion that is a power of x."""
     assert model.power_law is not None
     [(exponent, _, coefficient)] = model.power_law.flat()
@@ -61,7 +62,7 @@ def log_power_diffusion(model: Diffusion, graph: Graph) -> Value:
     return end(coefficient).through("log") + end(exponent) * graph.x1.through("log")
 
 
-def terms(model: Diffusion, family: Family, graph: Graph, order: int) -> Terms:
+def terms(model: Diffusion, family: Family, graph: MoveGraph, order: int) -> Terms:
     start, end = model.at(graph, graph.x0), model.at(graph, graph.x1)
     h0, h1 = transformed_ends(model, family, graph)
     scale, pull, slope = end(family.scale), end(family.pull), end(family.slope)

@@ -4,10 +4,11 @@ from functools import cache
 
 import sympy
 
-from amle._codegen.graph import Graph, Operand, Value
+from amle._codegen.graph import Operand, Value
 from amle._densities.closed_form import log_power_diffusion, transformed_ends
 from amle._densities.diffusion import Diffusion, Family
 from amle._densities.expansion import LOG_TWO_PI
+from amle._densities.move import MoveGraph
 from amle._densities.pseudo import log_normal
 
 # From √(ν² + z²) = 25 up, Debye's series is good to 3e-13 with 10 terms; below, 45 power terms reach 1e-16.
@@ -16,7 +17,7 @@ _DEBYE_TERMS = 10
 _POWER_TERMS = 45
 
 
-def log_density(model: Diffusion, family: Family, graph: Graph) -> Value:
+def log_density(model: Diffusion, family: Family, graph: MoveGraph) -> Value:
     start = model.at(graph, graph.x0)
     h0, h1 = transformed_ends(model, family, graph)
     scale, growth = start(family.scale), start(family.slope) * graph.dt

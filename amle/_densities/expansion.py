@@ -20,9 +20,8 @@ class Terms:
     series: list[Value]  # w_1 … w_J
 
 
-def log_density(terms: Terms, logarithmic: bool) -> Value:
-    graph = terms.squared_move.graph
-    dt = graph.dt
+def log_density(terms: Terms, dt: Value, logarithmic: bool) -> Value:
+    graph = dt.graph
     gaussian = (LOG_TWO_PI + dt.through("log")) * -0.5 + terms.squared_move * (-0.5 / dt)
     leading = gaussian - terms.log_diffusion + terms.drift_integral
     scaled = [w * dt**k for k, w in enumerate(terms.series, 1)]

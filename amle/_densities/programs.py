@@ -1,19 +1,21 @@
-"""The symbolic stages in order: Equation -> Diffusion -> log density -> Program -> C."""
+"""The symbolic stages in order: Equation -> Diffusion -> log density -> Program -> Bytecode."""
 
 import json
 
-from amle._codegen.c_source import print_kernel
+from amle._codegen.assembler import assemble
+from amle._codegen.bytecode import Bytecode
 from amle._codegen.derivatives import Differentiator, upper_triangle
-from amle._codegen.graph import Graph, Program, Value
-from amle._densities import closed_form, exact, expansion, jets, pseudo, quadrature, scheme
+from amle._codegen.graph import Program, Value
+from amle._densities import closed_form, exact, expansion, information, jets, pseudo, quadrature, scheme
 from amle._densities.diffusion import Diffusion, analyse
+from amle._densities.move import MoveGraph
 from amle._densities.request import EXPANSIONS, MAX_GENERAL_ORDER, ORDERS_TO_JUDGE, Request
 from amle._densities.translation import to_nodes
 from amle._errors import ModelError
 from amle._modelling.nodes import as_lists
 
 
-def log_density(model: Diffusion, graph: Graph, method: str, order: int) -> Value:
+def log_density(model: Diffusion, graph: MoveGraph, method: str, order: int) -> Value:
     family = model.family
     if method in EXPANSIONS:
         if family is not None:
@@ -21,7 +23,7 @@ def log_density(model: Diffusion, graph: Graph, method: str, order: int) -> Valu
         else:
             assert order <= MAX_GENERAL_ORDER + ORDERS_TO_JUDGE
             terms = quadrature.terms(model, graph, order)
-        return expansion.log_density(terms, logarithmic=method == "log_expansion")
+        return expansion.log_density(terms, graph.dt, logarithmic=method == "log_expansion")
     if method != "exact":
         return pseudo.log_density(model, graph, method)
     if family is None:
@@ -32,28 +34,33 @@ def log_density(model: Diffusion, graph: Graph, method: str, order: int) -> Valu
     return exact.log_density(model, family, graph)
 
 
+def bytecode(request: Request) -> Bytecode:
+    return assemble(program(request))
+
+
 def program(request: Request) -> Program:
     model, size = analyse(request.equation), request.equation.size
     if request.output == "substep":
-        return scheme.substep(model, Graph(size + 1))
-    graph = Graph(size)
+        return scheme.substep(model)
+    if request.output == "information":
+        return information.first_order_integrands(model)
+    graph = MoveGraph(size)
     if request.output == "scoring":
-        return pseudo.scoring(model, graph)
+        return Program(graph, [], pseudo.scoring(model, graph), facts=_facts(model))
     value = log_density(model, graph, request.method, request.order)
     total, derive = graph.total(value), Differentiator(graph)
     if request.output == "value":
-        return Program([value], [total], jets.uses_powers(model))
+        return Program(graph, [value], [total], jets.uses_powers(model))
     if request.output == "scores":
         scores = derive.scores(value)
         outer = [scores[i] * scores[j] for i, j in upper_triangle(size)]
-        return Program([value, *scores], [total, *map(graph.total, scores + outer)], jets.uses_powers(model))
+        return Program(graph, [value, *scores], [total, *map(graph.total, scores + outer)], jets.uses_powers(model))
     hessian = derive.hessian(value) if request.output == "curvature" else []
-    return Program([], [total, *derive.gradient(value), *hessian])
+    return Program(graph, [], [total, *derive.gradient(value), *hessian], jets.uses_powers(model))
 
 
-def facts(request: Request) -> str:
-    """What the numeric side needs to know of the model's structure, as JSON with formulas as trees."""
-    model = analyse(request.equation)
+def _facts(model: Diffusion) -> str:
+    """What the numeric side needs to know of the model's structure, as JSON with formulas as lists."""
     family, described = model.family, None
     if family is not None:
         described = {key: as_lists(to_nodes(getattr(family, key))) for key in ("scale", "pull", "slope")}
@@ -61,7 +68,3 @@ def facts(request: Request) -> str:
         {"lower": model.lower, "family": described}
         | ({} if family is None else {"radial": family.radial, "power": float(family.power)})
     )
-
-
-def c_source(request: Request) -> str:
-    return print_kernel(program(request), request.symbol, facts(request))

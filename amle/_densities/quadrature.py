@@ -15,16 +15,17 @@ from functools import cache
 
 import sympy
 
-from amle._codegen.graph import Graph, Value
+from amle._codegen.graph import Value
 from amle._codegen.lowering import Lowering
 from amle._densities import jets
 from amle._densities.closed_form import log_power_diffusion
 from amle._densities.diffusion import Diffusion
 from amle._densities.expansion import Terms
+from amle._densities.move import MoveGraph
 from amle._densities.powers import Combination
 
 
-def terms(model: Diffusion, graph: Graph, order: int) -> Terms:
+def terms(model: Diffusion, graph: MoveGraph, order: int) -> Terms:
     u = sympy.Symbol("u")
     to_u, to_x = model.coordinate(u)
     start, end = model.at(graph, graph.x0), model.at(graph, graph.x1)
@@ -44,7 +45,7 @@ def terms(model: Diffusion, graph: Graph, order: int) -> Terms:
     )
 
 
-def _series(graph: Graph, jet: jets.Jet, length: Value, order: int) -> list[Value]:
+def _series(graph: MoveGraph, jet: jets.Jet, length: Value, order: int) -> list[Value]:
     is_straight = jet.stretch is length  # y is linear in u
     stretch, per_length = (graph.constant(1),) * 2 if is_straight else (jet.stretch, 1 / length)
     t_over_s = graph.running(0, stretch) * per_length

@@ -19,7 +19,8 @@ ORDERS_TO_JUDGE = 2  # a fit of order J is judged by orders J + 1 and J + 2
 # curvature: those and its Hessian
 # scoring:   Euler's least-squares sums, for start values
 # substep:   one step of the simulation scheme
-Output = Literal["value", "scores", "gradient", "curvature", "scoring", "substep"]
+# information: rows of the integrands of the first-order Fisher information
+Output = Literal["value", "scores", "gradient", "curvature", "scoring", "substep", "information"]
 
 
 @dataclass(frozen=True)
@@ -31,4 +32,4 @@ class Request:
 
     @property
     def symbol(self) -> str:
-        return "amle_" + hashlib.sha256(repr(self).encode()).hexdigest()[:32]
+        return "amle_code_" + hashlib.sha256(repr(self).encode()).hexdigest()[:32]

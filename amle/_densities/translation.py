@@ -60,7 +60,8 @@ def _power_of_x(expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
 def _power(base: sympy.Expr, exponent: sympy.Expr, is_positive: bool) -> sympy.Expr:
     if exponent.has(X):
         return sympy.exp(exponent * _log(base, is_positive))
-    degree, rest = _power_of_x(base) if is_positive else (sympy.S.Zero, base)
+    # With a free exponent, x^g·c^-g could overflow where (x/c)^g does not.
+    degree, rest = _power_of_x(base) if is_positive and exponent.is_Rational else (sympy.S.Zero, base)
     return expressions.power(X, degree * exponent) * expressions.power(rest, exponent)
 
 

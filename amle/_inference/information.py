@@ -7,6 +7,7 @@ import pandas as pd
 
 from amle._arrays import Floats
 from amle._data.numbers import as_step
+from amle._densities.request import Request
 from amle._errors import ApproximationWarning, ModelError, warn
 from amle._kernels.panel import Panel
 from amle._kernels.threads import thread_count
@@ -74,11 +75,8 @@ def fisher_information(
 
 
 def _first_order(process: Process, law: StationaryLaw, dt: float) -> Floats:
-    from amle._densities.information import first_order_integrands
-    from amle._kernels.interpreter import Interpreter
-
-    program = Interpreter(first_order_integrands(process.model._equation))
-    integrands, _ = program.run(process.theta, law.x, law.x, np.array([dt]))
+    request = Request(process.model._equation, "information")
+    integrands, _ = Panel.whole(x=law.x, dt=dt).rows(request, process.theta, 1)
     matrix = symmetric(np.array([[law.expectation(row) for row in integrands]]), len(process.theta))[0]
     if not np.isfinite(matrix).all():
         names = [process.model.params[p] for p in np.argwhere(~np.isfinite(matrix))[0]]
@@ -102,13 +100,14 @@ def by_quadrature(process: Process, law: StationaryLaw, dt: float, density: Dens
         gap = np.subtract(*(log_densities(process, form, x0, x, np.full(len(x0), dt), threads) for form in forms))
         probabilities[~(np.abs(gap) < _BROKEN)] = 0
     kept = probabilities > _NEGLIGIBLE_PROBABILITY
-    starts, stops, weights = np.broadcast_to(x0[:, None], x.shape)[kept], x[kept], probabilities[kept]
+    moves: dict[str, Floats | float] = {"x0": np.broadcast_to(x0[:, None], x.shape)[kept], "x1": x[kept], "dt": dt}
+    weights = probabilities[kept]
     if density.method == "exact":
-        scores = Panel.whole(starts, stops, dt).rows(density.request("scores"), process.theta, threads)[0][1:]
+        scores = Panel.whole(**moves).rows(density.request("scores"), process.theta, threads)[0][1:]
         matrix = (scores * weights) @ scores.T
     else:
         each = np.arange(len(weights))
-        singly = Panel.of_pairs(starts, stops, dt, each, np.ones_like(each))
+        singly = Panel.of_columns(moves, each, np.ones_like(each))
         hessians = density.sums("curvature", singly, np.tile(process.theta, (len(each), 1)), each, threads).matrix
         matrix = -np.einsum("t,tij->ij", weights, hessians)
     return (matrix + matrix.T) / (2 * weights.sum()), 1 - weights.sum()

@@ -1,1 +1,1 @@
-"""From a Request to running code: built in, cached, freshly compiled, or on NumPy."""
+"""The engine: from a Request to running code, interpreted at once and compiled when that pays."""

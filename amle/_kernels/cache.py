@@ -1,95 +1,136 @@
-"""The per-user disk cache of compiled kernels.
+"""The user's own disk cache of bytecode and compiled kernels.
 
-An entry is built in a private folder and renamed into place, so no lock is needed and a killed process
-leaves no half-written entry. Each ends with a digest of the rest, because loading a damaged library can
-crash the process.
+Entries are code, so one is read only if the user owns it and nobody else can write it or its folder. An entry is
+renamed into place when it is whole, so no lock is needed. Each ends with a digest of its name and its content,
+because damaged code can crash the process.
 """
 
 import contextlib
-import ctypes
 import hashlib
 import os
 import platform
+import re
 import shutil
+import stat
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-from amle._densities.request import Request
 from amle._kernels import toolchain
 
-_BUILD_PREFIX = "building-"
+SCRATCH_PREFIX = "building-"
+
+_MOST_BYTES, _MOST_ENTRIES = 200_000_000, 2000
 _ABANDONED_AFTER = 24 * 3600  # seconds
 _DIGEST_SIZE = 32
+# The folder may be one of the user's, so nothing else in it is ever deleted.
+_ENTRY = re.compile(r"[0-9a-f]{40}\.(so|code)")
+_SCRATCH = re.compile(SCRATCH_PREFIX + r"[a-z0-9_]{8}")
 
 
-def load(request: Request, variant: str) -> ctypes.CDLL | None:
-    for folder in _folders():
-        entry = folder / _entry_name(request, variant)
-        with contextlib.suppress(OSError):
-            content = entry.read_bytes()
-            if _digest(entry, content[:-_DIGEST_SIZE]) == content[-_DIGEST_SIZE:]:
-                return ctypes.CDLL(str(entry))
+def entry_name(suffix: str, *key: object) -> str:
+    whole_key = (*key, _generator_digest(), platform.machine(), sys.platform)
+    return hashlib.sha256(repr(whole_key).encode()).hexdigest()[:40] + suffix
+
+
+def read(name: str) -> bytes | None:
+    """None if the entry is absent, damaged or not private."""
+    if (folder := private_folder(creates=False)) is None:
+        return None
+    try:
+        with open(folder / name, "rb", opener=_open_plain) as file:
+            status = os.fstat(file.fileno())
+            stored = file.read() if stat.S_ISREG(status.st_mode) and _is_private(status) else b""
+    except OSError:
+        return None
+    content, digest = stored[:-_DIGEST_SIZE], stored[-_DIGEST_SIZE:]
+    if digest != _digest(name, content):
+        return None
+    with contextlib.suppress(OSError):
+        os.utime(folder / name)  # the least recently used go first
+    return content
+
+
+def write(name: str, content: bytes) -> None:
+    """Keep the entry if there is a place for it. Nothing fails without one."""
+    if (folder := private_folder()) is None:
+        return
+    with contextlib.suppress(OSError), tempfile.TemporaryDirectory(prefix=SCRATCH_PREFIX, dir=folder) as scratch:
+        draft = Path(scratch, name)
+        draft.touch(0o600)
+        draft.write_bytes(content + _digest(name, content))
+        draft.replace(folder / name)
+    _prune(folder)
+
+
+def private_folder(creates: bool = True) -> Path | None:
+    """The chosen folder; or if others have a say in it, one of the user's own inside it or among temporary files."""
+    if chosen := os.environ.get("AMLE_CACHE_DIR"):
+        first = Path(os.path.expanduser(chosen)).absolute()
+    else:
+        default = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+        first = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(default), "amle")
+    if not first.is_absolute():  # there is no home
+        return None
+    if _is_own_folder(first, creates):
+        return first
+    with contextlib.suppress(OSError):
+        if first.is_dir():
+            for folder in (first / f"user-{_user()}", Path(tempfile.gettempdir(), f"amle-cache-{_user()}")):
+                if not folder.is_symlink() and _is_own_folder(folder, creates):
+                    return folder
     return None
 
 
-def store(request: Request, variant: str, build: Callable[[Path], None]) -> ctypes.CDLL:
-    """Have ``build`` write a library to the path it is given; load it, and keep it if there is a place."""
-    for folder in (*_folders(), None):
-        try:
-            if folder is not None:
-                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-                _sweep_abandoned(folder)
-            with tempfile.TemporaryDirectory(prefix=_BUILD_PREFIX, dir=folder, ignore_cleanup_errors=True) as work:
-                library = Path(work, _entry_name(request, variant))
-                build(library)
-                content = library.read_bytes()
-                library.write_bytes(content + _digest(library, content))
-                loaded = ctypes.CDLL(str(library))
-                if folder is not None:
-                    with contextlib.suppress(OSError):
-                        library.replace(folder / library.name)
-                return loaded
-        except OSError as error:
-            failure = error
-    raise toolchain.CompileError(f"there is no folder to compile and load a kernel in ({failure})")
+def _is_own_folder(folder: Path, creates: bool) -> bool:
+    try:
+        if creates:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        return _is_private(folder.stat())
+    except OSError:
+        return False
 
 
-def _folders() -> list[Path]:
-    if chosen := os.environ.get("AMLE_CACHE_DIR"):
-        return [Path(os.path.expanduser(chosen)).absolute()]
-    default = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
-    base = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(default))
-    return [base / "amle"] if base.is_absolute() else []
+def _user() -> int:
+    return os.geteuid()
 
 
-def _digest(entry: Path, content: bytes) -> bytes:
-    return hashlib.sha256(entry.name.encode() + content).digest()
+def _is_private(status: os.stat_result) -> bool:
+    return status.st_uid == _user() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
-def _entry_name(request: Request, variant: str) -> str:
-    key = (request.symbol, _generator_digest(), variant, platform.machine(), sys.platform)
-    return hashlib.sha256(repr(key).encode()).hexdigest()[:40] + ".so"
+def _open_plain(path: str, flags: int) -> int:
+    return os.open(path, flags | os.O_NOFOLLOW | os.O_NONBLOCK)  # a link could lead anywhere, and a pipe would block
+
+
+def _digest(name: str, content: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + content).digest()
 
 
 @cache
 def _generator_digest() -> str:
     """Covers all that decides a kernel's code and its interface, so an upgrade never meets a stale entry."""
     package = Path(__file__).parents[1]
-    sources = [
-        *package.glob("_codegen/*.py"),
-        *package.glob("_densities/*.py"),
-        *toolchain.INCLUDE.glob("*.h"),
-        Path(toolchain.__file__),
-    ]
+    patterns = ("_modelling/*.py", "_codegen/*.py", "_densities/*.py", "_native/*.h")
+    sources = [Path(toolchain.__file__), *(path for pattern in patterns for path in package.glob(pattern))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).hexdigest()
 
 
-def _sweep_abandoned(folder: Path) -> None:
-    for work in folder.glob(_BUILD_PREFIX + "*"):
-        with contextlib.suppress(OSError):
-            if time.time() - work.stat().st_mtime > _ABANDONED_AFTER:
-                shutil.rmtree(work)
+def _prune(folder: Path) -> None:
+    """Delete what killed processes left, and the least recently used entries beyond the limits."""
+    entries = []
+    with contextlib.suppress(OSError), os.scandir(folder) as listing:
+        for item in listing:
+            with contextlib.suppress(OSError):
+                if _ENTRY.fullmatch(item.name):
+                    entries.append((item.stat().st_mtime, item.stat().st_size, item.path))
+                elif _SCRATCH.fullmatch(item.name) and time.time() - item.stat().st_mtime > _ABANDONED_AFTER:
+                    shutil.rmtree(item.path)
+    total = 0
+    for rank, (_, size, path) in enumerate(sorted(entries, reverse=True)):
+        total += size
+        if rank >= _MOST_ENTRIES or total > _MOST_BYTES:
+            with contextlib.suppress(OSError):
+                os.unlink(path)

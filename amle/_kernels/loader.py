@@ -1,131 +1,135 @@
-"""Find the kernel for a Request. SymPy is imported only if no compiled one exists yet."""
+"""Find the kernel for a Request. SymPy is imported only if its bytecode is neither built in nor cached."""
 
 import ctypes
 import os
-import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections import OrderedDict
 from functools import cache
 from importlib.util import find_spec
-from operator import length_hint
-from pathlib import Path
 
 from amle import _core
+from amle._codegen.bytecode import Bytecode
 from amle._densities.request import Request
-from amle._errors import ModelError, warn
+from amle._errors import warn
 from amle._kernels import cache as disk_cache
-from amle._kernels import toolchain
-from amle._kernels.threads import share
+from amle._kernels import libraries, tiers, toolchain
 
-_QUIET_SECONDS = 2.0
-_AVAILABLE = _core.instruction_sets()
-
-_loaded: dict[tuple[Request, str], _core.Kernel] = {}
-_lock = threading.RLock()  # SymPy's caches are not made for threads
-_warned_of_numpy = False
+_MOST_KEPT = 256  # a compiled library is unloaded once its kernel has left these and finished its pass
+_REAL_TIME = 3.0  # seconds lost for want of a compiler, before a warning is worth the user's attention
 
 
-def _renew_lock() -> None:
-    global _lock
-    _lock = threading.RLock()  # another thread may have held it at the fork
+def kernel(request: Request, items_ahead: float = 0) -> _core.Kernel:
+    """``items_ahead`` is the number of items that the kernel is about to run on."""
+    setting = tiers.setting()
+    entry = _state.entry(request, setting)
+    if entry.is_final:
+        return entry.kernel
+    with entry.lock:  # so that one thread does the work for all
+        if entry.code is None:
+            entry.load()
+        if not entry.is_final:
+            entry.compile_if_it_pays(items_ahead)
+        return entry.kernel
 
 
-os.register_at_fork(after_in_child=_renew_lock)
+class _Entry:
+    kernel: _core.Kernel
+
+    def __init__(self, request: Request, setting: tiers.Setting) -> None:
+        self.request, self.setting, self.lock = request, setting, threading.RLock()
+        self.code: Bytecode | None = None
+        self.is_final, self.lost = False, 0.0
+
+    def load(self) -> None:
+        code, (variant, tier, _) = _bytecode(self.request), self.setting
+        compiled = None if tier == "interpreter" else _prebuilt_kernel(code, variant) or libraries.cached(code, variant)
+        self.kernel, self.costs = compiled or _core.Kernel.interpreted(code, variant), tiers.Costs(code, variant)
+        self.code, self.is_final = code, compiled is not None or tier == "interpreter"
+
+    def compile_if_it_pays(self, items_ahead: float) -> None:
+        gain = self.costs.saving(self.kernel, items_ahead) - self.costs.compiling
+        if gain < 0 and self.setting.tier == "auto":
+            return
+        where = tuple(map(os.environ.get, ("CC", "PATH", "AMLE_CACHE_DIR")))
+        if where not in _state.failures:
+            code, variant, started = self.kernel.code, self.setting.variant, time.monotonic()
+            try:
+                self.kernel = libraries.cached(code, variant) or libraries.built(
+                    code, variant, toolchain.find_compiler(), self.costs.time_limit
+                )
+                self.is_final = True
+                return
+            except toolchain.CompileError as error:
+                _state.failures[where] = error.with_traceback(None)
+                _state.lost += time.monotonic() - started
+        _state.lost += max(gain - self.lost, 0)
+        self.lost = max(gain, self.lost)
+        if _state.lost > _REAL_TIME or (self.setting.insists and self.setting.tier == "compiled"):
+            _state.warn_once(_state.failures[where])
 
 
-def kernel(request: Request) -> _core.Kernel:
-    key = (request, current_variant())
-    if (found := _loaded.get(key)) is None:
-        found = _loaded[key] = _load(*key)
-    return found
+class _State:
+    """What a process remembers."""
+
+    def __init__(self) -> None:
+        self.entries: OrderedDict[tuple[Request, tiers.Setting], _Entry] = OrderedDict()
+        self.failures: dict[tuple[str | None, ...], toolchain.CompileError] = {}
+        self.lost, self.has_warned = 0.0, False
+        self.renew_locks()
+
+    def renew_locks(self) -> None:
+        """After a fork, since another thread may have held them."""
+        self.lock, self.sympy_lock = threading.RLock(), threading.RLock()
+        for entry in self.entries.values():
+            entry.lock = threading.RLock()
+
+    def entry(self, request: Request, setting: tiers.Setting) -> _Entry:
+        key = (request, setting)
+        with self.lock:
+            entry = self.entries[key] = self.entries.get(key) or _Entry(request, setting)
+            self.entries.move_to_end(key)
+            if len(self.entries) > _MOST_KEPT:
+                self.entries.popitem(last=False)
+        return entry
+
+    def warn_once(self, failure: toolchain.CompileError) -> None:
+        with self.lock:
+            is_first, self.has_warned = not self.has_warned, True
+        if is_first:
+            warn(
+                f"amle interprets this model, because {failure}. The results are the same, but compiled code would "
+                f"be two to three times as fast. {failure.remedy}",
+                UserWarning,
+            )
 
 
-def preload(requests: list[Request], threads: int) -> None:
-    """Compile side by side the kernels that are about to be needed one after another."""
-    variant = current_variant()
-    missing = iter([request for request in requests if (request, variant) not in _loaded])
-
-    def work(_: bool) -> None:
-        for request in missing:
-            kernel(request)
-
-    share(work, lambda: None, min(threads, length_hint(missing)))
+_state = _State()
+os.register_at_fork(after_in_child=_state.renew_locks)
 
 
-def current_variant() -> str:
-    """The fastest instruction set that runs here, unless AMLE_KERNELS names another, or ``numpy``."""
-    chosen = os.environ.get("AMLE_KERNELS") or _AVAILABLE[0]
-    if chosen not in (*_AVAILABLE, "numpy"):
-        raise ModelError(f"AMLE_KERNELS is {chosen!r}, but this machine runs {', '.join(_AVAILABLE)} and numpy.")
-    return chosen
+def _bytecode(request: Request) -> Bytecode:
+    library = _prebuilt_library("bytecode")
+    if library is not None and hasattr(library, request.symbol):
+        size = ctypes.c_int64.in_dll(library, request.symbol + "_size").value
+        return Bytecode.unpack(bytes((ctypes.c_char * size).in_dll(library, request.symbol)))
+    name = disk_cache.entry_name(".code", request.symbol)
+    if (packed := disk_cache.read(name)) is not None:
+        return Bytecode.unpack(packed)
+    with _state.sympy_lock:  # its caches are not made for threads
+        from amle._densities.programs import bytecode
+
+        code = bytecode(request)
+    disk_cache.write(name, code.packed())
+    return code
 
 
-def _load(request: Request, variant: str) -> _core.Kernel:
-    if variant == "numpy":
-        return _interpreted(request)
+def _prebuilt_kernel(code: Bytecode, variant: str) -> _core.Kernel | None:
     library = _prebuilt_library(variant)
-    if not hasattr(library, request.symbol):
-        try:
-            library = disk_cache.load(request, variant) or _compiled(request, variant)
-        except toolchain.CompileError as error:
-            interpreted = _interpreted(request)
-            _warn_once(error)
-            return interpreted
-    return _core.Kernel(ctypes.addressof(ctypes.c_char.in_dll(library, request.symbol)))
+    return libraries.kernel_in(library, code) if library is not None and hasattr(library, code.symbol) else None
 
 
 @cache
-def _prebuilt_library(variant: str) -> ctypes.CDLL:
-    spec = find_spec(f"amle._kernels._prebuilt_{variant}")
-    if spec is None:
-        raise ImportError(f"amle's {variant} kernels are missing: install amle again.")
-    return ctypes.CDLL(spec.origin)
-
-
-def _compiled(request: Request, variant: str) -> ctypes.CDLL:
-    compiler = toolchain.find_compiler()
-
-    def build(library: Path) -> None:
-        source = library.with_suffix(".c")
-        with _lock:
-            from amle._densities.programs import c_source
-
-            source.write_text(c_source(request))
-        toolchain.compile_library(compiler, source, library, variant)
-
-    with _announced_if_slow(request):
-        return disk_cache.store(request, variant, build)
-
-
-def _interpreted(request: Request) -> _core.Kernel:
-    with _lock:
-        from amle._densities.programs import facts, program
-        from amle._kernels.interpreter import Interpreter
-
-        return _core.Kernel(interpreter=Interpreter(program(request), facts(request)))
-
-
-def _warn_once(error: toolchain.CompileError) -> None:
-    global _warned_of_numpy
-    with _lock:
-        is_first, _warned_of_numpy = not _warned_of_numpy, True
-    if is_first:
-        warn(
-            f"amle runs this model on NumPy, because {error}. The results are the same but much slower. "
-            "Install gcc or clang, or name a compiler in CC.",
-            UserWarning,
-        )
-
-
-@contextmanager
-def _announced_if_slow(request: Request) -> Iterator[None]:
-    density = f"{request.method} of order {request.order}" if request.order else request.method
-    message = f"amle: compiling this model's {request.output} kernel ({density}); it is cached for later use"
-    timer = threading.Timer(_QUIET_SECONDS, print, [message], {"file": sys.stderr, "flush": True})
-    timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
-        timer.join()
+def _prebuilt_library(kind: str) -> ctypes.CDLL | None:
+    spec = find_spec(f"amle._kernels._prebuilt_{kind}")
+    return None if spec is None else ctypes.CDLL(spec.origin)

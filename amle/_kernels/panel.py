@@ -1,7 +1,8 @@
 """The transitions of any number of series, cut into jobs for ``_core``."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -24,31 +25,30 @@ class Panel:
     """Piece i holds ``count[i]`` transitions from ``first[i]`` on. Series s owns the pieces from
     ``offsets[s]`` up to ``offsets[s + 1]``. Series may overlap."""
 
-    x0: Floats
-    x1: Floats
-    steps: Floats | None  # for each transition; if None, ``step`` for each piece
+    columns: Mapping[str, Floats | float]  # by the names that kernels declare; a number serves all transitions
+    length: int  # of each array among them
+    is_chained: bool  # each x1 is the next x0, in the same memory
     first: Integers
     count: Integers
-    step: Floats
     offsets: Integers
 
     @classmethod
     def of_series(cls, values: Floats, steps: Floats | float, first: Integers, count: Integers) -> "Panel":
-        return cls.of_pairs(values[:-1], values[1:], steps, first, count)
+        return cls.of_columns({"x0": values[:-1], "x1": values[1:], "dt": steps}, first, count, is_chained=True)
 
     @classmethod
-    def of_pairs(cls, x0: Floats, x1: Floats, steps: Floats | float, first: Integers, count: Integers) -> "Panel":
+    def of_columns(
+        cls, columns: Mapping[str, Floats | float], first: Integers, count: Integers, is_chained: bool = False
+    ) -> "Panel":
         pieces = -(-count // JOB_LENGTH)
         owner, rank = _ranks(pieces)
         skipped = rank * JOB_LENGTH
-        varying = steps if isinstance(steps, np.ndarray) else None
-        step = np.full(len(owner), steps if varying is None else np.nan)
         lengths = np.minimum(count[owner] - skipped, JOB_LENGTH)
-        return cls(x0, x1, varying, first[owner] + skipped, lengths, step, _offsets(pieces))
+        return cls(columns, _length(columns), is_chained, first[owner] + skipped, lengths, _offsets(pieces))
 
     @classmethod
-    def whole(cls, x0: Floats, x1: Floats, steps: Floats | float) -> "Panel":
-        return cls.of_pairs(x0, x1, steps, np.zeros(1, dtype=np.int64), np.array([len(x0)]))
+    def whole(cls, **columns: Floats | float) -> "Panel":
+        return cls.of_columns(columns, np.zeros(1, dtype=np.int64), np.array([_length(columns)]))
 
     @cached_property
     def sizes(self) -> Integers:
@@ -66,12 +66,11 @@ class Panel:
 
     def rows(self, request: Request, theta: Floats, threads: int) -> tuple[Floats, int]:
         """The kernel's rows for a panel of one series, and the number of unresolved transitions."""
-        rows = np.empty((loader.kernel(request).row_count, len(self.x0)))
+        rows = np.empty((loader.kernel(request).row_count, self.length))
         sums = self._sweep(request, theta[None], np.zeros(1, dtype=np.int64), threads, rows)
         return rows, int(sums[0, -1])
 
     def _sweep(self, request: Request, thetas: Floats, series: Integers, threads: int, rows: Floats | None) -> Floats:
-        kernel, checker, ladder = loader.kernel(request), None, None
         if len(self.first) == len(self.offsets) - 1:
             owner, jobs, starts = np.arange(len(series)), series, None
         elif len(self.offsets) == 2 and len(series) == 1:
@@ -81,33 +80,29 @@ class Panel:
             pieces = self.offsets[series + 1] - self.offsets[series]
             owner, rank = _ranks(pieces)
             jobs, starts = self.offsets[series][owner] + rank, _offsets(pieces)[:-1]
-        count, sums = self.count[jobs], np.empty((len(jobs), kernel.sum_count + 1))
+        count = self.count[jobs]
+        work = int(count.sum())
+        kernel = loader.kernel(request, work)
+        sums = np.empty((len(jobs), kernel.sum_count + 1))
         if not len(jobs):
             return sums
-        work = int(count.sum())
+        columns = _core.Columns(kernel, self.columns, self.length, self.is_chained)
+        sweep = _core.Sweep(kernel, columns, self.first[jobs], count, owner, np.ascontiguousarray(thetas), sums, rows)
+        new_worker: Callable[[], _core.Worker] = partial(_core.Worker, sweep)
         if kernel.uses_nodes:
             output: Output = "scores" if (np.abs(thetas) < _ABOUT_ZERO).any() else "value"
-            checker, ladder, work = loader.kernel(replace(request, output=output)), rules.ladder(), 16 * work
-        sweep = _core.Sweep(
-            kernel,
-            checker,
-            ladder,
-            self.x0,
-            self.x1,
-            self.steps,
-            self.first[jobs],
-            count,
-            self.step[jobs],
-            owner,
-            np.ascontiguousarray(thetas),
-            sums,
-            rows,
-        )
-        share(sweep.work, sweep.stop, min(threads, len(jobs), work // _WORTH_A_THREAD))
+            checker = loader.kernel(replace(request, output=output), 0 if kernel.code.has_power_sums else work)
+            new_worker, work = partial(_core.Climber, sweep, checker, rules.ladder()), 16 * work
+        useful_threads = min(threads, len(jobs), work // _WORTH_A_THREAD)
+        share(lambda is_caller: sweep.work(new_worker(), is_caller), sweep.stop, useful_threads)
         if starts is None:
             return sums
         with np.errstate(all="ignore"):
             return np.add.reduceat(sums, starts)
+
+
+def _length(columns: Mapping[str, Floats | float]) -> int:
+    return next(len(column) for column in columns.values() if isinstance(column, np.ndarray))
 
 
 def _offsets(lengths: Integers) -> Integers:

@@ -1,4 +1,4 @@
-"""What the symbolic stage found out about a model, as it travels inside every kernel."""
+"""What the symbolic stage found out about a model, as it travels inside its scoring kernel."""
 
 import json
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Structure:
 
 @lru_cache(maxsize=256)
 def structure(equation: Equation) -> Structure:
-    facts = json.loads(loader.kernel(Request(equation, "scoring")).facts)
+    facts = json.loads(loader.kernel(Request(equation, "scoring")).code.facts)
     family = facts["family"]
     if family is not None:
         trees = (from_lists(family[key]) for key in ("scale", "pull", "slope"))

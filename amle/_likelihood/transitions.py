@@ -29,7 +29,7 @@ def transitions_of(sample: Sample) -> Transitions:
 
 
 def panel_of(series: Observations) -> Panel:
-    return Panel.whole(series.values[:-1], series.values[1:], series.steps)
+    return Panel.of_series(series.values, series.steps, np.zeros(1, dtype=np.int64), np.array([series.nobs]))
 
 
 class _Streamed:
@@ -48,7 +48,8 @@ class _Streamed:
     @cached_property
     def _sample(self) -> Panel:
         parts = self.stream.map(_leading_pairs, min(_LARGEST_SAMPLE / self.stream.nobs, 1))
-        return Panel.whole(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        x0, x1, dt = (np.concatenate(column) for column in zip(*parts, strict=True))
+        return Panel.whole(x0=x0, x1=x1, dt=dt)
 
 
 def _sums(chunk: Observations, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats | None:

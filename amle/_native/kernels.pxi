@@ -1,25 +1,90 @@
-# Calling one kernel on one block, whether it is compiled or runs on NumPy.
+# Calling one kernel on one block, whether it is compiled or interpreted.
+
+cdef extern from "kernel.h" nogil:
+    enum: AMLE_BLOCK, AMLE_PAD, AMLE_ALIGN, AMLE_MOST_COLUMNS
+
+    ctypedef struct amle_block:
+        const double *column[AMLE_MOST_COLUMNS]
+        int64_t n
+        int is_chained, is_steady, nodes
+        const double *rule
+        double *rows
+
+    ctypedef struct amle_kernel:
+        int64_t fixed_bytes, node_bytes
+        void (*prepare)(const amle_kernel *, const double *, void *) noexcept nogil
+        void (*run)(const amle_kernel *, const amle_block *, void *) noexcept nogil
+        void (*finish)(const amle_kernel *, void *, double *) noexcept nogil
+
+cdef extern from "interpreter.h":
+    enum: AMLE_AREAS
+    const char *AMLE_OPERATION_NAMES
+
+    ctypedef struct amle_instruction
+    ctypedef struct amle_part
+    ctypedef struct amle_bytecode:
+        amle_kernel kernel
+        amle_instruction *instructions
+        const amle_part *parts
+        const double *constants
+        int64_t instruction_count, part_count, totals
+        int64_t sizes[AMLE_AREAS]
+
+    void amle_link_portable(amle_bytecode *code)
+    void amle_link_avx2(amle_bytecode *code)
+    void amle_link_avx512(amle_bytecode *code)
+
+cdef enum:
+    PADDED = AMLE_BLOCK + 2 * AMLE_PAD
+    LEAST_CHARGED = 16  # a shorter block takes the interpreter as long as one of this many items
+
+OPERATIONS = {name: number for number, name in enumerate(AMLE_OPERATION_NAMES.decode().split())}
 
 
 cdef class Kernel:
-    """A compiled kernel by its address, or an object that does the same in NumPy."""
+    """Bytecode that is ready to run. Its counts tell how much it has been used."""
 
-    cdef const amle_kernel *compiled
-    cdef object interpreter
+    cdef const amle_kernel *entry
+    cdef amle_bytecode linked
+    cdef object owner  # of the memory that the entry points into
+    cdef readonly object code
     cdef readonly int row_count, sum_count
-    cdef readonly bint uses_nodes, has_power_sums
-    cdef readonly str facts
+    cdef readonly bint uses_nodes
+    cdef readonly int64_t items_done, nodes_done
 
-    def __init__(self, size_t address=0, interpreter=None):
-        self.compiled, self.interpreter = <const amle_kernel *>address, interpreter
-        if address:
-            self.row_count, self.sum_count = self.compiled.row_count, self.compiled.sum_count
-            self.uses_nodes, self.facts = self.compiled.uses_nodes, self.compiled.facts.decode()
-            self.has_power_sums = self.compiled.has_power_sums
+    def __init__(self, code):
+        assert len(code.columns) <= AMLE_MOST_COLUMNS
+        self.code, self.row_count, self.sum_count = code, code.row_count, code.sum_count
+        self.uses_nodes = code.uses_nodes
+
+    @staticmethod
+    def compiled(code, size_t address, library):
+        cdef Kernel self = Kernel(code)
+        self.entry, self.owner = <const amle_kernel *>address, library
+        return self
+
+    @staticmethod
+    def interpreted(code, str variant):
+        cdef Kernel self = Kernel(code)
+        lines, parts = [], []
+        for stage, instructions in code.parts:
+            parts.append((stage, len(lines), len(instructions)))
+            for op, detail, target, sources in instructions:
+                lines.append([OPERATIONS[op], detail, target, *sources, 0, 0, 0][:6])
+        self.owner = np.array(lines, np.int32), np.array(parts, np.int32), np.array(code.constants, float)
+        self.linked.instructions = <amle_instruction *><size_t>self.owner[0].ctypes.data
+        self.linked.parts = <const amle_part *><size_t>self.owner[1].ctypes.data
+        self.linked.constants = <const double *><size_t>self.owner[2].ctypes.data
+        self.linked.instruction_count, self.linked.part_count = len(lines), len(parts)
+        self.linked.totals, self.linked.sizes = code.totals, code.sizes
+        if variant == "avx512":
+            amle_link_avx512(&self.linked)
+        elif variant == "avx2":
+            amle_link_avx2(&self.linked)
         else:
-            self.row_count, self.sum_count = interpreter.row_count, interpreter.sum_count
-            self.uses_nodes, self.facts = interpreter.uses_nodes, interpreter.facts
-            self.has_power_sums = interpreter.has_power_sums
+            amle_link_portable(&self.linked)
+        self.entry = &self.linked.kernel
+        return self
 
 
 cdef class Memory:
@@ -34,60 +99,37 @@ cdef class Memory:
         self.data = <double *>((<size_t>&view[0] + AMLE_ALIGN - 1) // AMLE_ALIGN * AMLE_ALIGN)
 
 
-cdef object copy_of(const double *data, long count):
-    return np.array(<const double[:count]>data) if count else np.empty(0)
-
-
 cdef class Runner:
     """A kernel with one thread's workspace."""
 
     cdef Kernel kernel
     cdef Memory work, rows
-    cdef object theta, sums  # the interpreter's counterpart of the workspace
+    cdef int64_t items_done, nodes_done
 
     def __init__(self, Kernel kernel, int most_nodes):
         self.kernel, self.rows = kernel, Memory(kernel.row_count * AMLE_BLOCK)
-        if kernel.compiled:
-            self.work = Memory((kernel.compiled.fixed_bytes + most_nodes * kernel.compiled.node_bytes) // 8)
+        self.work = Memory((kernel.entry.fixed_bytes + most_nodes * kernel.entry.node_bytes) // 8)
 
-    cdef int prepare(self, const double *theta, long size) except -1 nogil:
-        if self.kernel.compiled:
-            self.kernel.compiled.prepare(theta, self.work.data)
-        else:
-            with gil:
-                self.theta, self.sums = copy_of(theta, size), np.zeros(self.kernel.sum_count)
-        return 0
+    cdef void prepare(self, const double *theta) noexcept nogil:
+        self.kernel.entry.prepare(self.kernel.entry, theta, self.work.data)
 
-    cdef int run(self, amle_block *block, bint wants_rows) except -1 nogil:
+    cdef void run(self, amle_block *block, bint wants_rows) noexcept nogil:
         block.rows = self.rows.data if wants_rows else NULL
-        if self.kernel.compiled:
-            self.kernel.compiled.run(block, self.work.data)
-        else:
-            with gil:
-                self.interpret(block)
-        return 0
+        self.kernel.entry.run(self.kernel.entry, block, self.work.data)
+        self.items_done += max(block.n, LEAST_CHARGED)
+        self.nodes_done += max(block.n, LEAST_CHARGED) * block.nodes
 
-    cdef interpret(self, amle_block *block):
-        dt = copy_of(block.dt, block.n if block.dt_varies else 1)
-        x0, x1 = copy_of(block.x0, block.n), copy_of(block.x1, block.n)
-        rows, self.sums = self.kernel.interpreter.run(self.theta, x0, x1, dt, block.nodes, self.sums)
-        cdef const double[:, ::1] view = rows
-        cdef long row
-        for row in range(self.kernel.row_count):
-            memcpy(self.rows.data + row * AMLE_BLOCK, &view[row, 0], block.n * 8)
+    cdef void finish(self, double *sums) noexcept nogil:
+        self.kernel.entry.finish(self.kernel.entry, self.work.data, sums)
 
-    cdef int finish(self, double *sums) except -1 nogil:
-        cdef int k
-        if self.kernel.compiled:
-            self.kernel.compiled.finish(self.work.data, sums)
-        else:
-            with gil:
-                for k in range(self.kernel.sum_count):
-                    sums[k] = self.sums[k]
-        return 0
+    cdef report(self):
+        """Add the work since the last report to the kernel's counts, which the GIL guards."""
+        self.kernel.items_done += self.items_done
+        self.kernel.nodes_done += self.nodes_done
+        self.items_done = self.nodes_done = 0
 
 
-cdef inline void pad(double *data, long count) noexcept nogil:
-    cdef long i
+cdef inline void pad(double *data, int64_t count) noexcept nogil:
+    cdef int64_t i
     for i in range(AMLE_PAD):
         data[count + i] = data[count - 1]

@@ -4,7 +4,7 @@
 def gaussian_paths(double[:, :] paths, const double[:] growth, const double[:] shift, const double[:] spread,
                    const double[:, ::1] normals):
     """Continue each row of ``paths`` from its first entry by y' = growth·y + shift + spread·Z."""
-    cdef long path, t
+    cdef int64_t path, t
     cdef double y
     with nogil:
         for path in range(normals.shape[0]):
@@ -21,7 +21,7 @@ def squared_bessel_paths(double[:, :] paths, const double[:] growth, const doubl
     For d > 1 that is (Z + √λ)² + ``central``, a χ² with d - 1. Otherwise ``central`` has d, and the rest is
     a Poisson mixture of χ²: zero if its first arrival comes after λ, else (Z + √(λ - arrival))² + ``extra``.
     """
-    cdef long path, t
+    cdef int64_t path, t
     cdef bint mixture = arrivals is not None
     cdef double square, root, noncentrality
     with nogil:
@@ -49,19 +49,23 @@ cdef class Walk:
     cdef double[:, :] paths
     cdef const double[:] steps
     cdef double lower, upper
-    cdef long most_substeps
-    cdef long path[AMLE_BLOCK]
-    cdef long step[AMLE_BLOCK]
-    cdef long substeps[AMLE_BLOCK]
-    cdef readonly long active
+    cdef int64_t most_substeps
+    cdef int64_t path[AMLE_BLOCK]
+    cdef int64_t step[AMLE_BLOCK]
+    cdef int64_t substeps[AMLE_BLOCK]
+    cdef readonly int64_t active
 
-    def __init__(self, Kernel kernel, const double[::1] theta, paths, steps, lower, upper, most_substeps):
+    def __init__(self, Kernel kernel, const double[::1] theta, paths, steps, lower, upper, boundary_rate,
+                 most_substeps):
         assert len(paths) <= AMLE_BLOCK
-        self.runner, self.inputs = Runner(kernel, 0), Memory(3 * PADDED)
-        self.runner.prepare(&theta[0], theta.shape[0])
+        assert [column.name for column in kernel.code.columns] == ["x", "draw", "left", "boundary_rate"]
+        self.runner, self.inputs = Runner(kernel, 0), Memory(4 * PADDED)
+        self.runner.prepare(&theta[0])
         self.paths, self.steps, self.lower, self.upper = paths, steps, lower, upper
         self.active, self.most_substeps = len(paths), most_substeps
-        cdef long lane
+        cdef int64_t lane
+        for lane in range(PADDED):
+            self.inputs.data[3 * PADDED + lane] = boundary_rate
         for lane in range(self.active):
             self.path[lane] = lane
             self.inputs.data[lane], self.inputs.data[2 * PADDED + lane] = self.paths[lane, 0], self.steps[0]
@@ -72,8 +76,11 @@ cdef class Walk:
         cdef double *draw = state + PADDED
         cdef double *left = state + 2 * PADDED
         cdef double *result = self.runner.rows.data
-        cdef amle_block block = amle_block(state, draw, left, 0, True, 0, NULL, NULL)
-        cdef long lane, step, kept, used = 0
+        cdef amle_block block
+        cdef int64_t lane, step, kept, used = 0
+        block.is_chained = block.is_steady = block.nodes = 0
+        for lane in range(4):
+            block.column[lane] = state + lane * PADDED
         with nogil:
             while self.active and used + self.active <= normals.shape[0]:
                 block.n = self.active
@@ -102,3 +109,4 @@ cdef class Walk:
                         left[kept], self.substeps[kept] = self.steps[self.step[kept]], 0
                     kept += 1
                 self.active = kept
+        self.runner.report()

@@ -2,7 +2,10 @@
  *
  * The vector types are explicit, so no loop relies on auto-vectorisation, and exp and log are written
  * here, so none relies on glibc. Single instructions are spelled in assembly, which gcc and clang share:
- * <immintrin.h> alone would take longer to compile than most kernels. */
+ * <immintrin.h> alone would take longer to compile than most kernels.
+ *
+ * Every fused multiply-add is written out, and the compiler is told to fuse nothing else. An operation then
+ * gives the same bits wherever it is inlined, so the interpreter and every compiler agree. */
 #ifndef AMLE_VECTOR_H
 #define AMLE_VECTOR_H
 #include <math.h>
@@ -13,6 +16,10 @@
 #define LANES 4
 #else
 #define LANES 2
+#endif
+
+#ifndef __has_builtin
+#define __has_builtin(name) 0
 #endif
 
 #define INLINED static inline __attribute__((always_inline))
@@ -31,6 +38,22 @@ typedef unsigned long long Bits __attribute__((vector_size(8 * LANES)));
             result[lane] = lane && a[lane] == a[lane - 1] ? result[lane - 1] : scalar(a[lane]); \
         return result;                                        \
     }
+
+/* a * b + c, of vectors or numbers; rounded once where the processor can. */
+#define FMA(a, b, c) fused((a) - (V){0}, (b) - (V){0}, (c) - (V){0})
+INLINED V fused(V a, V b, V c) {
+#if LANES == 8
+    return __builtin_ia32_vfmaddpd512_mask(a, b, c, (unsigned char)-1, 4 /* the current rounding mode */);
+#elif !defined(__FMA__) && !defined(__ARM_FEATURE_FMA)
+    return a * b + c;
+#elif __has_builtin(__builtin_elementwise_fma)
+    return __builtin_elementwise_fma(a, b, c);
+#elif LANES == 4
+    return __builtin_ia32_vfmaddpd256(a, b, c);
+#else
+    return (V){__builtin_fma(a[0], b[0], c[0]), __builtin_fma(a[1], b[1], c[1])};
+#endif
+}
 
 #define CHOOSE(test, a, b) choose((Bits)(test), a, b)
 INLINED V choose(Bits mask, V a, V b) { return (V)((mask & (Bits)a) | (~mask & (Bits)b)); }
@@ -61,11 +84,12 @@ INLINED V v_exp(V a) {
                            0x1.ae89f995ad3adp+0, 0x1.c199bdd85529cp+0, 0x1.d5818dcfba487p+0, 0x1.ea4afa2a490dap+0};
     __asm__("vmaxpd %1, %2, %0" : "=v"(a) : "v"(a), "v"(SPLAT(-750))); /* this order keeps a NaN */
     __asm__("vminpd %1, %2, %0" : "=v"(a) : "v"(a), "v"(SPLAT(750)));
-    V entry = a * M_LOG2E + ROUNDER / 16, n = entry - ROUNDER / 16;
+    V entry = FMA(a, M_LOG2E, ROUNDER / 16), n = entry - ROUNDER / 16;
     __asm__("vpermi2pd %2, %1, %0" : "+v"(entry) : "v"(low), "v"(high));
-    V r = (a - n * LN2_HIGH) - n * LN2_LOW;
-    V series = 1.0 + r * (1. / 2 + r * (1. / 6 + r * (1. / 24 + r * (1. / 120 + r * (1. / 720 + r * (1. / 5040))))));
-    return times_power_of_two(entry + entry * r * series, n); /* which rounds n down */
+    V r = FMA(n, -LN2_LOW, FMA(n, -LN2_HIGH, a));
+    V series = FMA(r, FMA(r, FMA(r, 1. / 5040, 1. / 720), 1. / 120), 1. / 24);
+    series = FMA(r, FMA(r, FMA(r, series, 1. / 6), 1. / 2), 1.0);
+    return times_power_of_two(FMA(entry * r, series, entry), n); /* which rounds n down */
 }
 /* a = mantissa * 2^exponent, with the mantissa between sqrt(1/2) and sqrt(2). */
 INLINED V split(V a, V *exponent) {
@@ -85,31 +109,31 @@ INLINED void multiply_into(V *exponent, V *mantissa, V a) {
 INLINED V v_reciprocal(V a) {
     V result;
     __asm__("vrcp14pd %1, %0" : "=v"(result) : "v"(a));
-    V error = 1.0 - a * result;
+    V error = FMA(-a, result, 1.0);
     __asm__("vminpd %2, %1, %0" : "=v"(error) : "v"(error), "v"(SPLAT(1))); /* drops the NaN of 0 * inf */
-    result += result * error;
-    return result + result * (error * error);
+    result = FMA(result, error, result);
+    return FMA(result, error * error, result);
 }
 INLINED V v_sqrt(V a) {
     V inverse;
     __asm__("vrsqrt14pd %1, %0" : "=v"(inverse) : "v"(a));
     __asm__("vminpd %1, %2, %0" : "=v"(inverse) : "v"(inverse), "v"(SPLAT(1e200))); /* for a = 0; keeps a NaN */
-    V root = a * inverse, half = 0.5 * inverse, error = 0.5 - root * half;
-    root += root * error;
-    return root + (half + half * error) * (a - root * root);
+    V root = a * inverse, half = 0.5 * inverse, error = FMA(-root, half, 0.5);
+    root = FMA(root, error, root);
+    return FMA(FMA(half, error, half), FMA(-root, root, a), root);
 }
 #else
 INLINED V power_of_two(V exponent) { return (V)((Bits)(exponent + (ROUNDER + 1023)) << 52); }
 /* exp a = 2^n exp r. |r| < 0.35, so r^14/14! is 5e-18. */
 INLINED V v_exp(V a) {
     a = CHOOSE(a < -750.0, SPLAT(-750), CHOOSE(a > 750.0, SPLAT(750), a));
-    V n = (a * M_LOG2E + ROUNDER) - ROUNDER;
-    V r = (a - n * LN2_HIGH) - n * LN2_LOW, r2 = r * r, r4 = r2 * r2;
-    V low = (1. / 2 + r * (1. / 6)) + r2 * (1. / 24 + r * (1. / 120));
-    V middle = (1. / 720 + r * (1. / 5040)) + r2 * (1. / 40320 + r * (1. / 362880));
-    V high = (1. / 3628800 + r * (1. / 39916800)) + r2 * (1. / 479001600 + r * (1. / 6227020800));
-    V half = (n * 0.5 + ROUNDER) - ROUNDER; /* scaled in two steps, to overflow and underflow gradually */
-    return (1.0 + (r + r2 * (low + r4 * (middle + r4 * high)))) * power_of_two(half) * power_of_two(n - half);
+    V n = FMA(a, M_LOG2E, ROUNDER) - ROUNDER;
+    V r = FMA(n, -LN2_LOW, FMA(n, -LN2_HIGH, a)), r2 = r * r, r4 = r2 * r2;
+    V low = FMA(r2, FMA(r, 1. / 120, 1. / 24), FMA(r, 1. / 6, 1. / 2));
+    V middle = FMA(r2, FMA(r, 1. / 362880, 1. / 40320), FMA(r, 1. / 5040, 1. / 720));
+    V high = FMA(r2, FMA(r, 1. / 6227020800, 1. / 479001600), FMA(r, 1. / 39916800, 1. / 3628800));
+    V half = FMA(n, 0.5, ROUNDER) - ROUNDER; /* scaled in two steps, to overflow and underflow gradually */
+    return (1.0 + FMA(r2, FMA(r4, FMA(r4, high, middle), low), r)) * power_of_two(half) * power_of_two(n - half);
 }
 INLINED V split(V a, V *exponent) {
     Bits subnormal = (Bits)(a < 0x1p-1022), root_half = (Bits)SPLAT(M_SQRT1_2);
@@ -123,7 +147,7 @@ INLINED void multiply_into(V *exponent, V *mantissa, V a) {
     Bits product = (Bits)(*mantissa * own);
     gained += (V)(product >> 52 | (Bits)SPLAT(0x1p52)) - (0x1p52 + 1023);
     *mantissa = (V)((product & 0xfffffffffffffULL) | (Bits)SPLAT(1));
-    *exponent += choose(positive, gained + a * 0.0, a - INFINITY);
+    *exponent += choose(positive, FMA(a, 0.0, gained), a - INFINITY);
 }
 INLINED V v_reciprocal(V a) { return 1.0 / a; }
 INLINED V v_sqrt(V a) {
@@ -140,9 +164,9 @@ INLINED V v_sqrt(V a) {
 INLINED V log_of_positive(V a) {
     V exponent, mantissa = split(a, &exponent);
     V s = (mantissa - 1.0) / (mantissa + 1.0), s2 = s * s, s4 = s2 * s2, s8 = s4 * s4;
-    V low = (2. / 3 + s2 * (2. / 5)) + s4 * (2. / 7 + s2 * (2. / 9));
-    V high = (2. / 11 + s2 * (2. / 13)) + s4 * (2. / 15 + s2 * (2. / 17));
-    return exponent * M_LN2 + s * (2.0 + s2 * (low + s8 * (high + s8 * (2. / 19))));
+    V low = FMA(s4, FMA(s2, 2. / 9, 2. / 7), FMA(s2, 2. / 5, 2. / 3));
+    V high = FMA(s4, FMA(s2, 2. / 17, 2. / 15), FMA(s2, 2. / 13, 2. / 11));
+    return FMA(exponent, M_LN2, s * FMA(s2, FMA(s8, FMA(s8, 2. / 19, high), low), 2.0));
 }
 INLINED V v_log(V a) { return CHOOSE(a > 0.0, log_of_positive(a), SPLAT(NAN)); }
 INLINED V v_log_positive(V a) { return CHOOSE(a <= 0.0, SPLAT(-INFINITY), log_of_positive(a)); }

@@ -6,11 +6,10 @@ import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
 from amle._densities.request import MAX_CLOSED_FORM_ORDER
-from amle._kernels import loader
 from amle._kernels.structure import structure
 from amle._likelihood.density import Density, Sums
 from amle._search import matrices
-from amle._search.judge import TARGET_ERROR, Trial, judge_of
+from amle._search.judge import TARGET_ERROR, Trial
 from amle._search.local_fit import has_strayed, local_fit
 from amle._search.newton import Status
 from amle._search.problem import Batch, Options
@@ -102,14 +101,6 @@ def _first_point(batch: Batch, start: Start, options: Options) -> Floats:
 def _at_order(
     batch: Batch, series: Integers, density: Density, theta: Floats, start: Start, options: Options
 ) -> Estimates:
-    judge = judge_of(density)
-    needed = [density.request("curvature"), density.request("scores")]
-    if density.method != "exact":
-        needed.insert(0, judge.request("gradient"))
-    if structure(density.equation).family is None:  # these check the quadrature
-        needed += [each.request("value") for each in (judge, density) if each.order]
-    loader.preload(needed, options.threads)
-
     top, free = local_fit(batch, series, density, theta, start, options), options.free
     final = density.sums("scores", batch.data, top.theta, series, options.threads)
     information, outer = -matrices.restricted(top.hessian, free), matrices.restricted(final.matrix, free)

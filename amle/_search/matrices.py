@@ -20,11 +20,12 @@ def writable_diagonal(matrices: Floats) -> Floats:
 
 
 def times(matrices: Floats, vectors: Floats) -> Floats:
-    return np.einsum("bij,bj->bi", matrices, vectors)
+    # einsum adds in an order that follows the layout, which indexing can make depend on the size of the batch.
+    return np.einsum("bij,bj->bi", np.ascontiguousarray(matrices), np.ascontiguousarray(vectors))
 
 
 def dot(left: Floats, right: Floats) -> Floats:
-    return np.einsum("bi,bi->b", left, right)
+    return np.einsum("bi,bi->b", np.ascontiguousarray(left), np.ascontiguousarray(right))
 
 
 def largest(rows: Floats) -> Floats:

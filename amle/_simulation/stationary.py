@@ -27,14 +27,14 @@ class StationaryLaw:
         left, right = (_REACH if end == 0 or math.isinf(end) else _REACH_TO_A_NONZERO_END for end in (lower, upper))
         edges = self._valid_part(np.arange(-left, right + _FIRST_WIDTH / 2, _FIRST_WIDTH))
         anchor = None
-        for _ in range(80):
+        for rounds_left in reversed(range(80)):
             log_density, at_edges, anchor = self._log_density(edges, anchor)
             both = np.column_stack([log_density, at_edges[:-1], at_edges[1:]])
-            top, change = np.nanmax(both, axis=1) - np.nanmax(both), np.ptp(both, axis=1)
+            top, change = np.fmax.reduce(both, axis=1) - np.nanmax(both), np.ptp(both, axis=1)
             split = (change > _MOST_CHANGE) & (top + change > -_NEGLIGIBLE)
             if not split.any() and (top > -_NEGLIGIBLE).sum() < _LEAST_CELLS:
                 split = top > -_NEGLIGIBLE
-            if not split.any() or len(edges) > _MOST_CELLS:
+            if not split.any() or len(edges) > _MOST_CELLS or not rounds_left:
                 break
             edges = np.unique(np.concatenate([edges, (edges[:-1] + edges[1:])[split] / 2]))
         self.edges, self.v = edges, _nodes(edges).ravel()

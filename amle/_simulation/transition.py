@@ -78,7 +78,7 @@ def transition_rule(process: Process, x0: Floats, dt: float, threads: int) -> tu
 def log_densities(process: Process, density: Density, x0: Floats, x: Floats, steps: Floats, threads: int) -> Floats:
     """For a row of states after each ``x0``; ``-inf`` where the density is undefined."""
     width = x.shape[1]
-    panel = Panel.whole(np.repeat(x0, width), x.ravel(), np.repeat(steps, width))
+    panel = Panel.whole(x0=np.repeat(x0, width), x1=x.ravel(), dt=np.repeat(steps, width))
     [values], _ = panel.rows(density.request("value"), process.theta, threads)
     return np.where(values < np.inf, values, -np.inf).reshape(x.shape)
 
