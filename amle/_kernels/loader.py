@@ -4,7 +4,6 @@ import ctypes
 import os
 import threading
 import time
-from collections import OrderedDict
 from functools import cache
 from importlib.util import find_spec
 
@@ -39,7 +38,7 @@ class _Entry:
     def __init__(self, request: Request, setting: tiers.Setting) -> None:
         self.request, self.setting, self.lock = request, setting, threading.RLock()
         self.code: Bytecode | None = None
-        self.is_final, self.lost = False, 0.0
+        self.is_final, self.lost, self.last_use = False, 0.0, time.monotonic()
 
     def load(self) -> None:
         code, (variant, tier, _) = _bytecode(self.request), self.setting
@@ -73,7 +72,7 @@ class _State:
     """What a process remembers."""
 
     def __init__(self) -> None:
-        self.entries: OrderedDict[tuple[Request, tiers.Setting], _Entry] = OrderedDict()
+        self.entries: dict[tuple[Request, tiers.Setting], _Entry] = {}
         self.failures: dict[tuple[str | None, ...], toolchain.CompileError] = {}
         self.lost, self.has_warned = 0.0, False
         self.renew_locks()
@@ -86,11 +85,12 @@ class _State:
 
     def entry(self, request: Request, setting: tiers.Setting) -> _Entry:
         key = (request, setting)
-        with self.lock:
-            entry = self.entries[key] = self.entries.get(key) or _Entry(request, setting)
-            self.entries.move_to_end(key)
-            if len(self.entries) > _MOST_KEPT:
-                self.entries.popitem(last=False)
+        if (entry := self.entries.get(key)) is None:
+            with self.lock:
+                if len(self.entries) >= _MOST_KEPT:
+                    del self.entries[min(self.entries, key=lambda each: self.entries[each].last_use)]
+                entry = self.entries.setdefault(key, _Entry(request, setting))
+        entry.last_use = time.monotonic()
         return entry
 
     def warn_once(self, failure: toolchain.CompileError) -> None:
