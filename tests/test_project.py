@@ -19,6 +19,7 @@ LAYERS = [
     "_codegen",
     "_densities",
     "_kernels",
+    "_law",
     "_likelihood",
     "_simulation",
     "_search",

@@ -18,13 +18,13 @@ from amle._inference.bootstrap import Bootstrap, bootstrap
 from amle._inference.forecast import forecast
 from amle._inference.hypotheses import ChiSquareTest, ConfidenceRegion, chi_square_test, wald_statistic
 from amle._inference.plot import plot
+from amle._law.process import Process
 from amle._modelling import parameters
 from amle._modelling.model import label
 from amle._search.estimator import Estimates
 from amle._search.newton import Status
 from amle._search.problem import Options, check_cov_type
 from amle._search.verdict import Reason
-from amle._simulation.process import Process
 from amle._simulation.simulate import generator
 from amle._simulation.transition import normal_scores
 

@@ -10,10 +10,10 @@ from amle._data.numbers import as_count, as_probability
 from amle._data.observations import Observations
 from amle._errors import ConvergenceWarning, ModelError, warn
 from amle._inference.replications import Replications, plan
+from amle._law.process import Process
 from amle._modelling.roles import roles
 from amle._search.problem import Options
 from amle._search.tasks import run_batches
-from amle._simulation.process import Process
 
 # More unreliable replications than this share can move the tails of the intervals.
 _TOLERATED_UNRELIABLE = 0.05

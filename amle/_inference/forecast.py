@@ -6,7 +6,7 @@ from scipy import special
 
 from amle._arrays import Floats
 from amle._errors import ModelError
-from amle._simulation.process import Process
+from amle._law.process import Process
 from amle._simulation.simulate import draw_paths
 
 _PATHS = 20_000

@@ -11,12 +11,12 @@ from amle._densities.request import Request
 from amle._errors import ApproximationWarning, ModelError, warn
 from amle._kernels.panel import Panel
 from amle._kernels.threads import thread_count
+from amle._law.process import Process
+from amle._law.stationary import StationaryLaw
 from amle._likelihood.density import Density, choose_density, symmetric
 from amle._modelling import parameters
 from amle._modelling.catalogue import resolve
 from amle._modelling.model import Model
-from amle._simulation.process import Process
-from amle._simulation.stationary import StationaryLaw
 from amle._simulation.transition import log_densities, transition_rule
 
 _METHODS = ("first_order", "expansion", "exact")

@@ -14,14 +14,14 @@ from amle._data.numbers import as_count, as_step
 from amle._errors import ModelError
 from amle._inference.information import by_quadrature
 from amle._inference.replications import Replications, plan
+from amle._law.process import Process
+from amle._law.stationary import StationaryLaw
 from amle._modelling import parameters
 from amle._modelling.model import Model
 from amle._search import matrices
 from amle._search.judge import judge_of
 from amle._search.problem import Options, check_options
 from amle._search.tasks import run_batches
-from amle._simulation.process import Process
-from amle._simulation.stationary import StationaryLaw
 
 _Z95 = float(special.ndtri(0.975))
 _POLE = 2  # times the information

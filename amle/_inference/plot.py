@@ -8,8 +8,8 @@ from scipy import special
 
 from amle._arrays import Floats
 from amle._data.observations import Observations
+from amle._law.process import Process
 from amle._modelling.model import label
-from amle._simulation.process import Process
 
 _MOST_BINS, _LEAST_IN_A_BIN, _MOST_POINTS = 20, 15, 4000
 _DATA, _MODEL = "#1f5f8b", "#d1495b"

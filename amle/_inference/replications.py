@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from amle._arrays import Floats, Integers
+from amle._law.process import Process
 from amle._search.problem import Batch, Options
 from amle._search.table import Packed, as_frame, fit_columns
 from amle._search.tasks import BATCH_TRANSITIONS
-from amle._simulation.process import Process
 from amle._simulation.simulate import draw_paths, generator, spoiled, spoiled_text
 
 # Fixed, so that a seed gives the same series on any executor.

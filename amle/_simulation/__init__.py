@@ -1,1 +1,1 @@
-"""The laws of a model at given parameters: paths, the stationary law and the transition law."""
+"""Sample paths, and integrals over the transition law."""

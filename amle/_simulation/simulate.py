@@ -8,13 +8,13 @@ from amle._arrays import Flags, Floats
 from amle._data.numbers import as_count, as_floats, steps_for
 from amle._errors import DataError, ModelError
 from amle._kernels.threads import thread_count
+from amle._law.process import Process
+from amle._law.stationary import StationaryLaw
 from amle._likelihood.diagnosis import check_inside, undefined_coefficient
 from amle._modelling import parameters
 from amle._modelling.catalogue import resolve
 from amle._modelling.model import Model
 from amle._simulation import substeps
-from amle._simulation.process import Process
-from amle._simulation.stationary import StationaryLaw
 
 _TILE = 1 << 15  # values drawn at a time, to stay in the cache
 

@@ -9,7 +9,7 @@ from amle._arrays import Floats
 from amle._densities.request import Request
 from amle._kernels import loader
 from amle._kernels.threads import share
-from amle._simulation.process import Process
+from amle._law.process import Process
 
 # Each group of paths has its own generator, so the number of threads does not matter.
 _GROUP = 256

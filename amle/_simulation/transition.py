@@ -6,9 +6,9 @@ from scipy import special
 from amle._arrays import Floats
 from amle._kernels.panel import Panel
 from amle._kernels.rules import gauss_legendre
+from amle._law.process import Process
 from amle._likelihood.density import Density
 from amle._simulation import substeps
-from amle._simulation.process import Process
 
 # An expansion is trusted for a transition if its density integrates to one this closely.
 _MASS_TOLERANCE = 2e-3

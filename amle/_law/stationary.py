@@ -7,7 +7,7 @@ import numpy as np
 from amle._arrays import Flags, Floats
 from amle._errors import ModelError
 from amle._kernels.rules import rule
-from amle._simulation.process import Process
+from amle._law.process import Process
 
 _NODES = 8
 _REACH, _FIRST_WIDTH = 60.0, 0.125  # in a logarithmic coordinate v, so scales from 1e-26 to 1e26 are seen

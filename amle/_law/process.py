@@ -8,10 +8,10 @@ import numpy as np
 
 from amle._arrays import Floats
 from amle._kernels.structure import structure
+from amle._law.exact_law import BesselLaw, ExactLaw, GaussianLaw
 from amle._modelling import parameters
 from amle._modelling.evaluation import evaluate
 from amle._modelling.model import Model, label
-from amle._simulation.exact_law import BesselLaw, ExactLaw, GaussianLaw
 
 
 @dataclass(frozen=True)
