@@ -42,6 +42,7 @@ class BuildWithKernels(build_ext):
         objects = [self.compile(Path(core.sources[0]), "core", ["-O2", "-fno-math-errno", "-g0"])]
         for variant in toolchain.VARIANTS:
             flags = [*toolchain.target_flags(self.compiler.compiler_so, variant), "-O2", f"-DVARIANT={variant}"]
+            flags += ["-DIS_FIRST_VARIANT"] if variant == "portable" else []
             objects += [self.compile(source, variant, flags) for source in NATIVE.glob("*.c")]
         return objects
 

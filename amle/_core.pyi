@@ -1,4 +1,4 @@
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from amle._arrays import Floats, Integers
 from amle._codegen.bytecode import Bytecode
@@ -23,8 +23,8 @@ class Columns:
 class Sweep:
     def __init__(
         self,
-        kernel: Kernel,
-        columns: Columns,
+        kernel: Kernel | None,
+        columns: Columns | None,
         first: Integers,
         count: Integers,
         owner: Integers,
@@ -41,6 +41,30 @@ class Worker:
 class Climber(Worker):
     def __init__(self, sweep: Sweep, checker: Kernel, ladder: tuple[Integers, Integers, Floats]) -> None: ...
 
+RESOLVED_ERROR: float
+
+class Line:
+    def __init__(self, kernels: Sequence[Kernel | None], is_sharp: Sequence[bool], size: int, depth: int) -> None: ...
+    def place(self, theta: Floats, lower: float, upper: float, centre: float, scale: float) -> tuple[float, float]: ...
+    def locate(self, x: Floats) -> Floats: ...
+    def survey(self, u: Floats) -> Floats: ...
+
+class Inverter(Worker):
+    def __init__(
+        self,
+        sweep: Sweep,
+        line: Line,
+        walls: Floats,
+        x0: Floats | float,
+        x1: Floats | float,
+        dt: Floats | float,
+        rule: Floats,
+        variant: str,
+        fineness: int,
+        wants_tail: bool,
+        wants_outer: bool,
+    ) -> None: ...
+
 def invert_positive(matrices: Floats) -> Floats: ...
 def gaussian_paths(paths: Floats, growth: Floats, shift: Floats, spread: Floats, normals: Floats) -> None: ...
 def squared_bessel_paths(
@@ -53,17 +77,19 @@ def squared_bessel_paths(
     extra: Floats | None,
 ) -> None: ...
 
+class End:
+    def __init__(self, sign: float, place: float, layer: object) -> None: ...
+
 class Walk:
     active: int
     def __init__(
         self,
-        kernel: Kernel,
         theta: Floats,
         paths: Floats,
         steps: Floats,
-        lower: float,
-        upper: float,
-        boundary_rate: float,
+        lower: End,
+        upper: End,
+        bits: object,
         most_substeps: int,
     ) -> None: ...
-    def advance(self, normals: Floats) -> None: ...
+    def advance(self, kernel: Kernel, normals: Floats) -> None: ...

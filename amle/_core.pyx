@@ -7,7 +7,8 @@ sums, so the number of threads cannot change a result.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
+from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.math cimport INFINITY, NAN, fabs, isnan, log, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
@@ -18,5 +19,7 @@ include "_native/kernels.pxi"  # one kernel on one block, compiled or interprete
 include "_native/columns.pxi"  # from whole columns to blocks
 include "_native/sweep.pxi"  # one pass over jobs
 include "_native/ladder.pxi"  # choosing the number of quadrature nodes
+include "_native/numerical.pxi"  # the true density
 include "_native/matrices.pxi"  # inverses of many small matrices
-include "_native/paths.pxi"  # the recursions of simulation
+include "_native/paths.pxi"  # paths from an exact law
+include "_native/walk.pxi"  # paths by sub-steps

@@ -33,8 +33,8 @@ def compare(
     -------
     DataFrame
         A row for each model, best first: ``llf``, ``aic``, ``bic``, ``delta_aic``, the number ``k`` of free
-        parameters, ``nobs``, ``order``, ``converged``, ``reliable`` and ``message``. A model that cannot be
-        fitted, or does not converge, comes last with its reason and no likelihood.
+        parameters, ``nobs``, ``order``, ``converged``, ``reliable``, ``message`` and ``method``. A model that
+        cannot be fitted, or does not converge, comes last with its reason and no likelihood.
     """
     labelled = _labelled(models)
     known = {name for _, model in labelled for name in model.params}
@@ -57,7 +57,7 @@ def compare(
             continue
         row |= {"llf": fit.llf, "aic": fit.aic, "bic": fit.bic} if fit.converged else {}
         verdict = {"converged": fit.converged, "reliable": fit.reliable, "message": " ".join(fit.warnings)}
-        rows.append(row | {"order": fit.order} | verdict)
+        rows.append(row | {"order": fit.order} | verdict | {"method": fit.method})
     if len(errors) == len(rows):
         raise errors[0]
     table = pd.DataFrame(rows, pd.Index([name for name, _ in labelled], name="model")).astype({"order": "Int64"})

@@ -26,7 +26,7 @@ def fit(
     dt: Any = None,
     *,
     order: int | str = "auto",
-    method: str = "expansion",
+    method: str = "auto",
     start: Any = None,
     fixed: Any = None,
     cov_type: str = "sandwich",
@@ -43,7 +43,9 @@ def fit(
         The length of one period, or of each transition. Dated data need none; their time is in years.
     order : int or "auto"
         The number of terms J. ``"auto"`` goes up from 2 until ``approximation_error`` is 0.02 or stops improving.
-    method : {"expansion", "log_expansion", "exact", "euler", "kessler", "shoji_ozaki"}
+    method : {"auto", "expansion", "log_expansion", "exact", "numerical", "euler", "kessler", "shoji_ozaki"}
+        ``"auto"`` takes the expansion if it settles by order 3, and otherwise the exact or the numerical density.
+        With a whole number for ``order`` it is the expansion.
     start : mapping or sequence, optional
         Start values for any of the parameters. None are needed.
     fixed : mapping, optional

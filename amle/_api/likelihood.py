@@ -11,11 +11,10 @@ from amle._data.intake import observe
 from amle._data.numbers import as_floats, as_steps
 from amle._densities.request import Output
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
-from amle._kernels.panel import Panel
 from amle._kernels.threads import thread_count
 from amle._likelihood.density import ONLY_SERIES, Sums, choose_density
 from amle._likelihood.diagnosis import check_inside, undefined_likelihood, undefined_move, warn_if_unresolved
-from amle._likelihood.transitions import panel_of, transitions_of
+from amle._likelihood.transitions import Moves, panel_of, transitions_of
 from amle._modelling import parameters
 from amle._modelling.catalogue import resolve
 from amle._modelling.model import Model
@@ -35,7 +34,7 @@ def logpdf(
         They broadcast against each other.
     order : int
         The number of terms J of an expansion.
-    method : {"expansion", "log_expansion", "exact", "euler", "kessler", "shoji_ozaki"}
+    method : {"expansion", "log_expansion", "exact", "numerical", "euler", "kessler", "shoji_ozaki"}
 
     Returns
     -------
@@ -63,12 +62,12 @@ def logpdf(
         return np.empty(shape)
     starts, stops = (np.broadcast_to(values, shape).ravel() for values in states.values())
     lengths = steps if isinstance(steps, float) else np.broadcast_to(steps, shape).ravel()
-    panel = Panel.whole(x0=starts, x1=stops, dt=lengths)
+    panel = Moves.whole(x0=starts, x1=stops, dt=lengths)
     [values], unresolved = panel.rows(density.request("value"), theta, thread_count(None))
     if not values.max() < math.inf:
         first = int(np.argmin(values < math.inf))
         raise undefined_move(model, theta, starts[first], stops[first], f"at position {first}")
-    warn_if_unresolved(unresolved)
+    warn_if_unresolved(density, unresolved)
     return values.reshape(shape) if shape else float(values[0])
 
 
@@ -84,7 +83,7 @@ class Likelihood:
         The length of one period, or of each transition. Dated data need none.
     order : int
         The number of terms J of an expansion.
-    method : {"expansion", "log_expansion", "exact", "euler", "kessler", "shoji_ozaki"}
+    method : {"expansion", "log_expansion", "exact", "numerical", "euler", "kessler", "shoji_ozaki"}
     threads : int, optional
         By default one for each core. The results do not depend on it.
 
@@ -157,7 +156,7 @@ class Likelihood:
     def _check(self, theta: Floats, value: float, unresolved: float) -> None:
         if not value < math.inf:
             raise undefined_likelihood(self._model, self._density, self._sample, theta)
-        warn_if_unresolved(unresolved)
+        warn_if_unresolved(self._density, unresolved)
 
     def _warn_of_no_derivatives(self) -> None:
         warn(

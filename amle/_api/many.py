@@ -40,8 +40,8 @@ def fit_many(
     -------
     DataFrame
         A row for each series: the parameters, ``NAME_se``, ``llf``, ``nobs``, ``order``, ``converged``,
-        ``reliable``, ``approximation_error`` and ``message``. A series that cannot be fitted has NaN estimates
-        and the reason in ``message``. No warnings are issued: look at ``reliable``.
+        ``reliable``, ``approximation_error``, ``message`` and ``method``. A series that cannot be fitted has NaN
+        estimates and the reason in ``message``. No warnings are issued: look at ``reliable``.
     """
     options = check_options(model, **fit_options)
     if dt is not None:

@@ -13,10 +13,12 @@ from amle._api.summary import Summary, summarise
 from amle._data.intake import Sample
 from amle._data.numbers import as_count, as_probability, as_step
 from amle._data.observations import WINDOW, Observations
+from amle._densities.request import METHODS
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
 from amle._inference.bootstrap import Bootstrap, bootstrap
 from amle._inference.forecast import forecast
 from amle._inference.hypotheses import ChiSquareTest, ConfidenceRegion, chi_square_test, wald_statistic
+from amle._inference.notes import weight_beyond_the_domain
 from amle._inference.plot import plot
 from amle._law.process import Process
 from amle._modelling import parameters
@@ -49,7 +51,9 @@ class FitResult:
     nobs : int
         The number of transitions.
     model : Model
-    method, cov_type : str
+    method : str
+        The density that was used, which ``"auto"`` chose.
+    cov_type : str
     order : int or None
         None for a method without one.
     dt : float or ndarray
@@ -68,7 +72,7 @@ class FitResult:
     def __init__(self, sample: Sample, options: Options, estimates: Estimates, reasons: list[Reason]) -> None:
         self._sample, self._options, self._estimates, self._reasons = sample, options, estimates, reasons
         self._process = Process(options.model, estimates.theta[0])
-        self.model, self.method, self.cov_type = options.model, options.density.method, options.cov_type
+        self.model, self.method, self.cov_type = options.model, METHODS[estimates.method[0]], options.cov_type
         self.order, self.dt, self.nobs = int(estimates.order[0]) or None, sample.timing.dt, sample.nobs
         names = _index(self.model.params).view()
         self.params = pd.Series(estimates.theta[0].copy(), names)
@@ -83,6 +87,11 @@ class FitResult:
 
     def __repr__(self) -> str:
         return f"<FitResult: {self._process}; llf={self.llf:.3f}, reliable={self.reliable}>"
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Cautions in words that do not make the fit unreliable."""
+        return weight_beyond_the_domain(self._process, self._sample.extremes, self._sample.duration / self.nobs)
 
     def _covariance(self, cov_type: str | None) -> np.ndarray:
         matrix, free = np.full((len(self.model.params),) * 2, np.nan), self._options.free
@@ -268,4 +277,5 @@ class FitResult:
             "approximation_error": number(self.approximation_error),
             "reliable": self.reliable,
             "warnings": list(self.warnings),
+            "notes": list(self.notes),
         }

@@ -40,6 +40,7 @@ def summarise(
     """``fit`` is the FitResult."""
     title = f"{fit.model.name}: " * bool(fit.model.name) + equation_text(fit.model)
     facts, notes = _facts(fit, sample), [f"Warning: {text}" for text in fit.warnings]
+    notes += [f"Note: {text}" for text in fit.notes]
     tables = [_estimates(fit, fixed)]
     if fit.converged and fit.nobs >= _LEAST_TESTED:
         try:

@@ -71,6 +71,9 @@ def parse(words: list[str]) -> argparse.Namespace:
     simulate.add_argument("-n", "--n", type=int, required=True, help="the number of transitions")
     simulate.add_argument("--dt", type=_number, required=True, help="the time step, such as 1/12")
     simulate.add_argument("--x0", type=_number, help="the first value (default: from the stationary law)")
+    simulate.add_argument(
+        "--boundary", default="raise", metavar="KIND", help="absorb keeps an absorbed path there (default: raise)"
+    )
     simulate.add_argument("--seed", type=int, help="for the same path every time")
     simulate.add_argument("-o", "--output", metavar="FILE", help="(default: standard output)")
 
@@ -117,7 +120,7 @@ def _add_data_and_estimator(parser: argparse.ArgumentParser) -> None:
 
     estimator = parser.add_argument_group("estimator")
     estimator.add_argument("--order", type=_order, default="auto", metavar="J", help="(default: auto)")
-    estimator.add_argument("--method", default="expansion", metavar="M", help=", ".join(METHODS))
+    estimator.add_argument("--method", default="auto", metavar="M", help=", ".join(("auto", *METHODS)))
     estimator.add_argument("--fix", **_ASSIGNMENTS, action="append", help="hold a parameter; repeatable")
     estimator.add_argument("--start", **_ASSIGNMENTS, action="append", help="a start value; repeatable")
     estimator.add_argument("--cov-type", default="sandwich", metavar="KIND", help=", ".join(COVARIANCE_TYPES))

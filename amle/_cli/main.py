@@ -82,7 +82,9 @@ def _compare(args: Namespace) -> int:
 
 def _simulate(args: Namespace) -> int:
     params = inputs.by_name(args.params, "--params")
-    path = amle.simulate(inputs.one_model(args), params, args.n, args.dt, x0=args.x0, seed=args.seed)
+    path = amle.simulate(
+        inputs.one_model(args), params, args.n, args.dt, x0=args.x0, seed=args.seed, boundary=args.boundary
+    )
     table = pd.DataFrame({"time": np.arange(len(path)) * args.dt, "x": path})
     with nullcontext(sys.stdout) if args.output is None else open(args.output, "w", newline="") as file:
         table.to_csv(file, index=False, lineterminator="\n")

@@ -7,6 +7,7 @@ from amle._codegen.bytecode import Bytecode
 from amle._codegen.derivatives import Differentiator, upper_triangle
 from amle._codegen.graph import Program, Value
 from amle._densities import closed_form, exact, expansion, information, jets, pseudo, quadrature, scheme
+from amle._densities.coefficients import coefficients
 from amle._densities.diffusion import Diffusion, analyse
 from amle._densities.move import MoveGraph
 from amle._densities.request import EXPANSIONS, MAX_GENERAL_ORDER, ORDERS_TO_JUDGE, Request
@@ -28,7 +29,7 @@ def log_density(model: Diffusion, graph: MoveGraph, method: str, order: int) -> 
         return pseudo.log_density(model, graph, method)
     if family is None:
         raise ModelError(
-            'This model has no exact density. Use method="expansion", or one of brownian, gbm, vasicek, '
+            'This model has no exact density. Use method="numerical", or one of brownian, gbm, vasicek, '
             "exp_ou, cir, three_halves and radial_ou."
         )
     return exact.log_density(model, family, graph)
@@ -41,7 +42,9 @@ def bytecode(request: Request) -> Bytecode:
 def program(request: Request) -> Program:
     model, size = analyse(request.equation), request.equation.size
     if request.output == "substep":
-        return scheme.substep(model)
+        return scheme.substep(model, request.form in (1, 3), request.form in (2, 3))
+    if request.output == "coefficients":
+        return coefficients(request.equation, request.order, request.form)
     if request.output == "information":
         return information.first_order_integrands(model)
     graph = MoveGraph(size)

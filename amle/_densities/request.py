@@ -7,20 +7,22 @@ from typing import Literal
 from amle._modelling.equation import Equation
 
 EXPANSIONS = ("expansion", "log_expansion")
-METHODS = (*EXPANSIONS, "exact", "euler", "kessler", "shoji_ozaki")
+TRUE_METHODS = ("exact", "numerical")
+METHODS = (*EXPANSIONS, *TRUE_METHODS, "euler", "kessler", "shoji_ozaki")
 
 MAX_CLOSED_FORM_ORDER = 14
 MAX_GENERAL_ORDER = 8
 ORDERS_TO_JUDGE = 2  # a fit of order J is judged by orders J + 1 and J + 2
 
-# value:     rows and sum of the log density
-# scores:    rows of it and its gradient; their sums and the gradient's outer product
-# gradient:  sums of it and its gradient
-# curvature: those and its Hessian
-# scoring:   Euler's least-squares sums, for start values
-# substep:   one step of the simulation scheme
-# information: rows of the integrands of the first-order Fisher information
-Output = Literal["value", "scores", "gradient", "curvature", "scoring", "substep", "information"]
+# value:        rows and sum of the log density
+# scores:       rows of it and its gradient; their sums and the gradient's outer product
+# gradient:     sums of it and its gradient
+# curvature:    those and its Hessian
+# scoring:      Euler's least-squares sums, for start values
+# substep:      one step of the simulation scheme; ``form`` is 1 for a lower wall, plus 2 for an upper one
+# information:  rows of the integrands of the first-order Fisher information
+# coefficients: rows for the numerical density, with derivatives to ``order``; near the wall ``form``, if there is one
+Output = Literal["value", "scores", "gradient", "curvature", "scoring", "substep", "information", "coefficients"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Request:
     output: Output
     method: str = "euler"
     order: int = 0
+    form: int | None = None
 
     @property
     def symbol(self) -> str:

@@ -9,7 +9,7 @@ from amle._errors import ModelError
 from amle._law.process import Process
 from amle._simulation.simulate import draw_paths
 
-_PATHS = 20_000
+_PATHS, _STEPS_AT_A_TIME = 20_000, 64
 
 
 def forecast(
@@ -22,12 +22,18 @@ def forecast(
     else:
         states: Floats = np.full(_PATHS, x0)
         mean, quantiles = np.empty(steps), np.empty((steps, len(levels)))
-        for step in range(steps):
-            alive = ~np.isin(states, process.domain)  # the others are absorbed, and stay so
+        alive = np.ones(_PATHS, dtype=bool)  # the others are absorbed, and stay so
+        for first in range(0, steps, _STEPS_AT_A_TIME):
+            count = min(_STEPS_AT_A_TIME, steps - first)
+            ahead_of_now = np.repeat(states[:, None], count, axis=1)
             if alive.any():
-                states[alive] = draw_paths(process, int(alive.sum()), 1, dt, states[alive], random, threads)[:, 1]
-            if not np.isfinite(states).all():
-                raise ModelError(f"Some paths of {process} explode in step {step + 1}, so there is no forecast.")
-            mean[step], quantiles[step] = states.mean(), np.quantile(states, levels)
+                drawn = draw_paths(process, int(alive.sum()), count, dt, states[alive], random, threads)
+                ahead_of_now[alive] = drawn.values[:, 1:]
+                alive[alive] = ~drawn.is_absorbed
+            if (explodes := ~np.isfinite(ahead_of_now).all(axis=0)).any():
+                step = first + explodes.argmax() + 1
+                raise ModelError(f"Some paths of {process} explode in step {step}, so there is no forecast.")
+            states, part = ahead_of_now[:, -1], slice(first, first + count)
+            mean[part], quantiles[part] = ahead_of_now.mean(axis=0), np.quantile(ahead_of_now, levels, axis=0).T
     columns = ["mean", *(f"{100 * level:g}%" for level in levels)]
     return pd.DataFrame(np.column_stack([mean, quantiles]), index=pd.Index(ahead, name="step"), columns=columns)

@@ -7,19 +7,20 @@ import pandas as pd
 
 from amle._arrays import Floats
 from amle._data.numbers import as_step
-from amle._densities.request import Request
+from amle._densities.request import TRUE_METHODS, Request
 from amle._errors import ApproximationWarning, ModelError, warn
 from amle._kernels.panel import Panel
 from amle._kernels.threads import thread_count
 from amle._law.process import Process
-from amle._law.stationary import StationaryLaw
+from amle._law.stationary import StationaryLaw, stationary_law
 from amle._likelihood.density import Density, choose_density, symmetric
+from amle._likelihood.transitions import Moves
 from amle._modelling import parameters
 from amle._modelling.catalogue import resolve
 from amle._modelling.model import Model
 from amle._simulation.transition import log_densities, transition_rule
 
-_METHODS = ("first_order", "expansion", "exact")
+_METHODS = ("first_order", "expansion", "exact", "numerical")
 _NEGLIGIBLE_PROBABILITY = 1e-16
 # Where the truncated sum passes through zero, its Hessian has a pole and no expectation. Moves whose two
 # forms of the expansion differ by more than this in log density are left out, and their probability is checked.
@@ -37,9 +38,9 @@ def fisher_information(
     model : Model or str
     params : mapping, Series or sequence
     dt : float
-    method : {"first_order", "expansion", "exact"}
+    method : {"first_order", "expansion", "exact", "numerical"}
         Equation (6.2) of Chang and Chen (2011), negated; -N(θ, J, δ), the expected negative Hessian of the
-        expansion; or the exact matrix, for a model with an exact density.
+        expansion; or the exact matrix, from the exact density of a model that has one or the numerical density of any.
     order : int
         J, for ``"expansion"``.
 
@@ -58,8 +59,8 @@ def fisher_information(
         raise ModelError(f"Unknown method {method!r}. Use one of {', '.join(_METHODS)}.")
     process = Process(model, parameters.vector(model, params))
     density = None if method == "first_order" else choose_density(model._equation, method, order)
-    law = StationaryLaw(process)
-    if method != "exact":
+    law = stationary_law(process)
+    if method not in TRUE_METHODS:
         matrix = _first_order(process, law, step)  # if this diverges, so does every order
     if density is not None:
         matrix, left_out = by_quadrature(process, law, step, density)
@@ -80,7 +81,7 @@ def _first_order(process: Process, law: StationaryLaw, dt: float) -> Floats:
     matrix = symmetric(np.array([[law.expectation(row) for row in integrands]]), len(process.theta))[0]
     if not np.isfinite(matrix).all():
         names = [process.model.params[p] for p in np.argwhere(~np.isfinite(matrix))[0]]
-        remedy = ' Use method="exact".' if process.exact_law is not None else ""
+        remedy = f' Use method="{"numerical" if process.exact_law is None else "exact"}".'
         raise ModelError(
             f"The expectation for the entry ({', '.join(names)}) diverges for {process}: the stationary law has too "
             f"much weight near an end of the domain. For cir that happens when 2·kappa·alpha ≤ sigma².{remedy}"
@@ -93,21 +94,21 @@ def by_quadrature(process: Process, law: StationaryLaw, dt: float, density: Dens
     """The matrix, and the probability of the moves that it leaves out."""
     threads, likely = thread_count(None), law.weights > _NEGLIGIBLE_PROBABILITY
     x0 = law.x[likely]
-    x, probabilities = transition_rule(process, x0, dt, threads)
+    x, probabilities = transition_rule(process, law.line, x0, dt, threads)
     probabilities *= law.weights[likely, None]
     if density.method == "expansion":
         forms = (density, Density(density.equation, "log_expansion", density.order))
-        gap = np.subtract(*(log_densities(process, form, x0, x, np.full(len(x0), dt), threads) for form in forms))
+        gap = np.subtract(*(log_densities(process, form, x0, x, dt, threads) for form in forms))
         probabilities[~(np.abs(gap) < _BROKEN)] = 0
     kept = probabilities > _NEGLIGIBLE_PROBABILITY
     moves: dict[str, Floats | float] = {"x0": np.broadcast_to(x0[:, None], x.shape)[kept], "x1": x[kept], "dt": dt}
     weights = probabilities[kept]
-    if density.method == "exact":
-        scores = Panel.whole(**moves).rows(density.request("scores"), process.theta, threads)[0][1:]
+    if density.method in TRUE_METHODS:
+        scores = Moves.whole(**moves).rows(density.request("scores"), process.theta, threads)[0][1:]
         matrix = (scores * weights) @ scores.T
     else:
         each = np.arange(len(weights))
-        singly = Panel.of_columns(moves, each, np.ones_like(each))
+        singly = Moves.of_columns(moves, each, np.ones_like(each))
         hessians = density.sums("curvature", singly, np.tile(process.theta, (len(each), 1)), each, threads).matrix
         matrix = -np.einsum("t,tij->ij", weights, hessians)
     return (matrix + matrix.T) / (2 * weights.sum()), 1 - weights.sum()

@@ -15,7 +15,7 @@ from amle._errors import ModelError
 from amle._inference.information import by_quadrature
 from amle._inference.replications import Replications, plan
 from amle._law.process import Process
-from amle._law.stationary import StationaryLaw
+from amle._law.stationary import stationary_law
 from amle._modelling import parameters
 from amle._modelling.model import Model
 from amle._search import matrices
@@ -103,7 +103,7 @@ def monte_carlo(
     MonteCarlo
         With the frames ``table``, ``estimators`` and ``replications``. Print it for the main figures.
     """
-    options = check_options(model, cov_type=cov_type)
+    options = check_options(model, method="expansion", cov_type=cov_type)
     model = options.model
     if not model.params:
         raise ModelError("The model has no parameters to estimate.")
@@ -119,7 +119,7 @@ def monte_carlo(
     outcomes = {name: _joined([part[name] for part in parts]) for name in estimators}
 
     reference = next(iter(outcomes.values()))
-    stationary = StationaryLaw(process) if law is not None and law.slope < 0 else None
+    stationary = stationary_law(process) if law is not None and law.slope < 0 else None
     if stationary is not None:
         information, _ = by_quadrature(process, stationary, dt, estimators["exact"].density)
     else:
@@ -148,7 +148,7 @@ def _replicate(estimators: dict[str, Options], replications: Replications, share
     simulated, series = replications.simulate(shared.threads), np.arange(len(replications))
     truth, outcomes = np.tile(replications.process.theta, (len(series), 1)), {}
     for name, options in estimators.items():
-        density = judge_of(options.density) if options.automatic else options.density
+        density = judge_of(options.density) if options.chooses_order else options.density
         sums = density.sums("curvature", simulated.batch.data, truth, series, shared.threads)
         per_transition = np.where(np.isfinite(sums.value), 1 / replications.n, np.nan)
         fits = simulated.fit(replace(options, threads=shared.threads))

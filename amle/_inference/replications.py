@@ -11,7 +11,7 @@ from amle._law.process import Process
 from amle._search.problem import Batch, Options
 from amle._search.table import Packed, as_frame, fit_columns
 from amle._search.tasks import BATCH_TRANSITIONS
-from amle._simulation.simulate import draw_paths, generator, spoiled, spoiled_text
+from amle._simulation.simulate import draw_paths, generator
 
 # Fixed, so that a seed gives the same series on any executor.
 _MOST_IN_A_BATCH = 250
@@ -33,8 +33,8 @@ class Replications:
 
     def simulate(self, threads: int) -> "Simulated":
         random = np.random.default_rng(self.seed)
-        paths = draw_paths(self.process, self.count, self.n, self.steps, self.x0, random, threads)
-        lost = {row: spoiled_text(self.process, paths[row]) for row in np.flatnonzero(spoiled(self.process, paths))}
+        drawn = draw_paths(self.process, self.count, self.n, self.steps, self.x0, random, threads)
+        lost, paths = {row: drawn.fate(row) for row in np.flatnonzero(drawn.is_spoiled).tolist()}, drawn.values
         paths[list(lost)] = np.nan
         return Simulated(Packed.of_rows(paths, self.steps).batch(), lost)
 

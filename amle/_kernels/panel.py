@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -33,13 +34,13 @@ class Panel:
     offsets: Integers
 
     @classmethod
-    def of_series(cls, values: Floats, steps: Floats | float, first: Integers, count: Integers) -> "Panel":
+    def of_series(cls, values: Floats, steps: Floats | float, first: Integers, count: Integers) -> Self:
         return cls.of_columns({"x0": values[:-1], "x1": values[1:], "dt": steps}, first, count, is_chained=True)
 
     @classmethod
     def of_columns(
         cls, columns: Mapping[str, Floats | float], first: Integers, count: Integers, is_chained: bool = False
-    ) -> "Panel":
+    ) -> Self:
         pieces = -(-count // JOB_LENGTH)
         owner, rank = _ranks(pieces)
         skipped = rank * JOB_LENGTH
@@ -47,14 +48,14 @@ class Panel:
         return cls(columns, _length(columns), is_chained, first[owner] + skipped, lengths, _offsets(pieces))
 
     @classmethod
-    def whole(cls, **columns: Floats | float) -> "Panel":
+    def whole(cls, **columns: Floats | float) -> Self:
         return cls.of_columns(columns, np.zeros(1, dtype=np.int64), np.array([_length(columns)]))
 
     @cached_property
     def sizes(self) -> Integers:
         return np.add.reduceat(self.count, self.offsets[:-1])
 
-    def thinned(self, sizes: Integers) -> "Panel":
+    def thinned(self, sizes: Integers) -> Self:
         """About ``sizes`` transitions of each series, taken from all along it."""
         kept = np.repeat(np.minimum(sizes / self.sizes, 1), np.diff(self.offsets))
         return replace(self, count=np.ceil(self.count * kept).astype(np.int64))
@@ -71,15 +72,7 @@ class Panel:
         return rows, int(sums[0, -1])
 
     def _sweep(self, request: Request, thetas: Floats, series: Integers, threads: int, rows: Floats | None) -> Floats:
-        if len(self.first) == len(self.offsets) - 1:
-            owner, jobs, starts = np.arange(len(series)), series, None
-        elif len(self.offsets) == 2 and len(series) == 1:
-            jobs, starts = np.arange(len(self.first)), self.offsets[:1]
-            owner = np.zeros_like(jobs)
-        else:
-            pieces = self.offsets[series + 1] - self.offsets[series]
-            owner, rank = _ranks(pieces)
-            jobs, starts = self.offsets[series][owner] + rank, _offsets(pieces)[:-1]
+        jobs, owner, starts = self.jobs_of(series)
         count = self.count[jobs]
         work = int(count.sum())
         kernel = loader.kernel(request, work)
@@ -95,10 +88,27 @@ class Panel:
             new_worker, work = partial(_core.Climber, sweep, checker, rules.ladder()), 16 * work
         useful_threads = min(threads, len(jobs), work // _WORTH_A_THREAD)
         share(lambda is_caller: sweep.work(new_worker(), is_caller), sweep.stop, useful_threads)
-        if starts is None:
-            return sums
-        with np.errstate(all="ignore"):
-            return np.add.reduceat(sums, starts)
+        return by_series(sums, starts)
+
+    def jobs_of(self, series: Integers) -> tuple[Integers, Integers, Integers | None]:
+        """The pieces of these series, the row of each one's series, and each series' first unless each has one."""
+        if len(self.first) == len(self.offsets) - 1:
+            owner, jobs, starts = np.arange(len(series)), series, None
+        elif len(self.offsets) == 2 and len(series) == 1:
+            jobs, starts = np.arange(len(self.first)), self.offsets[:1]
+            owner = np.zeros_like(jobs)
+        else:
+            pieces = self.offsets[series + 1] - self.offsets[series]
+            owner, rank = _ranks(pieces)
+            jobs, starts = self.offsets[series][owner] + rank, _offsets(pieces)[:-1]
+        return jobs, owner, starts
+
+
+def by_series(sums: Floats, starts: Integers | None) -> Floats:
+    if starts is None:
+        return sums
+    with np.errstate(all="ignore"):
+        return np.add.reduceat(sums, starts)
 
 
 def _length(columns: Mapping[str, Floats | float]) -> int:

@@ -24,14 +24,15 @@ def as_bytecode() -> list[Request]:
     """Those, and what else the main models commonly need, so that they start without SymPy."""
     requests = compiled()
     for model in (*_CLOSED_FORM, *_QUADRATURE):
-        equation, highest = model._equation, 4 if model in _CLOSED_FORM else 3
+        equation = model._equation
+        requests.append(Request(equation, "coefficients"))
         if model in _CLOSED_FORM:
             requests += [Request(equation, output, "exact") for output in _FOR_FITS]
         else:
-            requests.append(Request(equation, "substep"))
-        for order in range(3, highest + 1):
-            requests += [Request(equation, output, "expansion", order) for output in _FOR_FITS]
-        for order in range(2, highest + ORDERS_TO_JUDGE + 1):
+            requests.append(Request(equation, "substep", form=1))
+            requests += [Request(equation, "coefficients", order=depth) for depth in (1, 2)]
+        requests += [Request(equation, output, "expansion", 3) for output in _FOR_FITS]
+        for order in range(3, 4 + ORDERS_TO_JUDGE):
             requests += [Request(equation, "value", "log_expansion", order)]
             requests += [Request(equation, "gradient", "log_expansion", order)]
     return list(dict.fromkeys(requests))

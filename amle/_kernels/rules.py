@@ -40,3 +40,17 @@ def ladder() -> tuple[Integers, Integers, Floats]:
     """Every rule's node count, its offset, and all of them in the layout of ``kernel.h``."""
     packed = [np.concatenate([part.ravel() for part in rule(count)]) for count in NODE_COUNTS]
     return np.array(NODE_COUNTS), np.cumsum([0, *map(len, packed[:-1])]), np.concatenate(packed)
+
+
+@cache
+def collocation() -> Floats:
+    """Radau's rule of eight stages, in the layout of ``numerical.h``."""
+    stages = 8
+    nodes = np.concatenate([[0], (legendre.legroots([0] * (stages - 1) + [1, -1])[:-1] + 1) / 2, [1]])
+    gaps = nodes[:, None] - nodes + np.eye(stages + 1)
+    barycentric = 1 / gaps.prod(axis=1)
+    slope = barycentric / barycentric[:, None] / gaps
+    slope -= np.diag(slope.sum(axis=1))
+    highest = np.linalg.inv(legendre.legvander(2 * nodes - 1, stages))[-2:]
+    parts = (nodes, barycentric, highest, slope[1:, 1:], np.linalg.inv(slope[1:, 1:]))
+    return np.concatenate([part.ravel() for part in parts])

@@ -6,12 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from amle._arrays import Floats
+from amle._arrays import Flags, Floats
 from amle._kernels.structure import structure
 from amle._law.exact_law import BesselLaw, ExactLaw, GaussianLaw
+from amle._law.line import Line
+from amle._law.walls import NO_FUNCTION, OUTWARD, Walls, find_walls
 from amle._modelling import parameters
 from amle._modelling.evaluation import evaluate
-from amle._modelling.model import Model, label
+from amle._modelling.model import Model, ends, label
+from amle._modelling.roles import roles
 
 
 @dataclass(frozen=True)
@@ -29,10 +32,6 @@ class Process:
         return evaluate(self.model._equation.diffusion, self.theta, x)
 
     @cached_property
-    def domain(self) -> tuple[float, float]:
-        return structure(self.model._equation).lower, self.model._equation.upper
-
-    @cached_property
     def exact_law(self) -> ExactLaw | None:
         family = structure(self.model._equation).family
         if family is None:
@@ -46,19 +45,29 @@ class Process:
             return GaussianLaw(family.power, scale, pull, slope)
         return BesselLaw(family.power, scale, pull, slope) if pull > -0.5 else None  # else the boundary absorbs
 
-    def to_line(self, x: Floats) -> Floats:
-        """The coordinate u that maps the domain onto the real line."""
-        lower, upper = self.domain
-        if math.isinf(lower) and math.isinf(upper):
-            return x
-        return (0 if math.isinf(lower) else np.log(x - lower)) - (0 if math.isinf(upper) else np.log(upper - x)) + 0 * x
+    def walls(self, state: float, within_domain: bool = True) -> Walls:
+        """Around a state. Paths keep ``within_domain``, but the density knows only the walls of the formulas."""
+        walls = find_walls(self.model._equation, self.theta[None], np.array([state], dtype=float))
+        if not within_domain:
+            return walls
+        declared = np.array([ends(self.model.domain)])
+        is_edge = OUTWARD * declared < OUTWARD * walls.places - 1e-12 * np.abs(np.nan_to_num(declared))
+        places = np.where(OUTWARD * declared < OUTWARD * walls.places, declared, walls.places)
+        return Walls(places, np.where(is_edge, NO_FUNCTION, walls.functions), walls.is_shared & ~is_edge)
 
-    def from_line(self, u: Floats) -> tuple[Floats, Floats]:
-        """x and dx/du."""
-        lower, upper = self.domain
-        if math.isinf(lower):
-            return (u, np.ones_like(u)) if math.isinf(upper) else (upper - np.exp(-u), np.exp(-u))
-        if math.isinf(upper):
-            return lower + np.exp(u), np.exp(u)
-        above_lower = (upper - lower) / (1 + np.exp(-u))
-        return lower + above_lower, above_lower / (1 + np.exp(u))
+    def line(self, walls: Walls, centre: float, scale: float = 1.0) -> Line:
+        return Line(self.model._equation, self.theta, walls, centre, scale)
+
+    def is_defined(self, x: Floats) -> Flags:
+        lower, upper = ends(self.model.domain)
+        return (lower < x) & (x < upper) & (self.diffusion(x) > 0) & np.isfinite(self.drift(x))
+
+    def likely_states(self) -> Floats:
+        """States at which the model is defined, those first where its paths are most likely meant to be."""
+        lower, upper = ends(self.model.domain)
+        sizes = 10.0 ** np.array([0, *(sign * power / 2 for power in range(1, 41) for sign in (-1, 1))])
+        levels = self.theta[sorted(roles(self.model._equation).levels)]
+        with np.errstate(invalid="ignore"):
+            around = [centre + sign * sizes for centre in (0, lower, upper, *levels) for sign in (1, -1)]
+            states = np.concatenate([levels, [(lower + upper) / 2, 0], np.ravel(around, order="F")])
+        return states[self.is_defined(states)]

@@ -4,14 +4,17 @@ import math
 
 import numpy as np
 
-from amle._arrays import Flags, Floats
+from amle._arrays import Floats
 from amle._errors import ModelError
 from amle._kernels.rules import rule
+from amle._law.line import Line
 from amle._law.process import Process
 
 _NODES = 8
-_REACH, _FIRST_WIDTH = 60.0, 0.125  # in a logarithmic coordinate v, so scales from 1e-26 to 1e26 are seen
+_REACH, _FIRST_WIDTH = 60.0, 0.125  # in the line's coordinate v, so scales from 1e-26 to 1e26 are seen
 _REACH_TO_A_NONZERO_END = 20.0  # nearer than this, x cannot tell its distance from the end
+_FARTHEST = 600.0  # for a draw from a tail
+_MOST_STRETCHES = 4
 _NEGLIGIBLE = 50.0  # in log density
 _MOST_CHANGE, _LEAST_CELLS, _MOST_CELLS = 1.0, 64, 50_000
 
@@ -20,12 +23,13 @@ class StationaryLaw:
     """Nodes ``x`` with probabilities ``weights``. Power-law tails beyond them are extrapolated."""
 
     @np.errstate(all="ignore")
-    def __init__(self, process: Process) -> None:
-        self.process = process
-        lower, upper = process.domain
-        self.on_real_line = math.isinf(lower) and math.isinf(upper)
-        left, right = (_REACH if end == 0 or math.isinf(end) else _REACH_TO_A_NONZERO_END for end in (lower, upper))
-        edges = self._valid_part(np.arange(-left, right + _FIRST_WIDTH / 2, _FIRST_WIDTH))
+    def __init__(self, process: Process, line: Line) -> None:
+        self.process, self.line = process, line
+        left, right = (
+            min(_REACH if end == 0 or math.isinf(end) else _REACH_TO_A_NONZERO_END, abs(limit))
+            for end, limit in zip(line.ends, line.limits, strict=True)
+        )
+        edges = self._valid_part(_FIRST_WIDTH * np.arange(-(left // _FIRST_WIDTH), right // _FIRST_WIDTH + 1))
         anchor = None
         for rounds_left in reversed(range(80)):
             log_density, at_edges, anchor = self._log_density(edges, anchor)
@@ -38,12 +42,12 @@ class StationaryLaw:
                 break
             edges = np.unique(np.concatenate([edges, (edges[:-1] + edges[1:])[split] / 2]))
         self.edges, self.v = edges, _nodes(edges).ravel()
-        self.x = self._state(self.v)[0]
+        self.x = line.at(self.v).x
         self.widths = np.outer(np.diff(edges), rule(_NODES).weights).ravel()
         self.density = np.nan_to_num(np.exp(log_density - np.nanmax(log_density))).ravel()
         mass = self._integral(self.density)
         if split.any() or not 0 < mass < math.inf:
-            raise self._no_law("its paths drift off to an end of the domain or to infinity")
+            raise _no_law(process, "its paths drift off to an end of the domain or to infinity")
         self.density /= mass
         self.weights = self.density * self.widths
 
@@ -53,37 +57,31 @@ class StationaryLaw:
         return self._integral(np.where(self.density > 0, values * self.density, 0))
 
     def draws(self, random: np.random.Generator, count: int) -> Floats:
-        cumulative = np.concatenate([[0], np.cumsum(self.weights)])
+        (below, lower_decay), (above, upper_decay) = self._tails(self.density)
+        cumulative = below + np.concatenate([[0], np.cumsum(self.weights)])
         limits = self.edges[0] + np.concatenate([[0], np.cumsum(self.widths)])
-        return self._state(np.interp(random.random(count) * cumulative[-1], cumulative, limits))[0]
-
-    def _no_law(self, cause: str) -> ModelError:
-        return ModelError(f"The model {self.process} has no stationary law: {cause}.")
-
-    def _state(self, v: Floats) -> tuple[Floats, Floats]:
-        return (np.sinh(v), np.cosh(v)) if self.on_real_line else self.process.from_line(v)
-
-    def _slope_and_level(self, v: Floats) -> tuple[Floats, Floats]:
-        """The log density in v is the integral of the first plus the second."""
-        x, stretch = self._state(v)
-        diffusion = self.process.diffusion(x)
-        return 2 * self.process.drift(x) / diffusion * (stretch / diffusion), np.log(stretch) - 2 * np.log(diffusion)
+        chance = random.random(count) * (cumulative[-1] + above)
+        v = np.interp(chance, cumulative, limits)
+        low, high = chance < below, chance > cumulative[-1]
+        v[low] += np.log(chance[low] / below) / lower_decay
+        v[high] -= np.log1p((cumulative[-1] - chance[high]) / above) / upper_decay
+        ends = self.line.ends
+        return np.clip(self.line.at(np.clip(v, -_FARTHEST, _FARTHEST)).x, *np.nextafter(ends, ends[::-1]))
 
     def _valid_part(self, edges: Floats) -> Floats:
-        """The longest run of edges at which the formulas are defined and do not overflow."""
-        slope, level = self._slope_and_level(edges)
-        valid: Flags = (np.abs(slope) < 1e250) & np.isfinite(level)
-        starts, stops = np.flatnonzero(np.diff(valid, prepend=False, append=False)).reshape(-1, 2).T
-        if not len(starts) or (stops - starts).max() < 3:
-            raise self._no_law("the diffusion is not positive in its domain")
-        longest = np.argmax(stops - starts)
-        return edges[starts[longest] : stops[longest]]
+        """The run of edges around the centre at which the formulas are defined and do not overflow."""
+        invalid = edges[~(np.abs(self.line.at(edges).pull) < 1e250) & (edges != 0)]
+        valid = edges[
+            (invalid[invalid < 0].max(initial=-np.inf) < edges) & (edges < invalid[invalid > 0].min(initial=np.inf))
+        ]
+        if len(valid) < 3:
+            raise _no_law(self.process, "the diffusion is not positive in its domain")
+        return valid
 
     def _log_density(self, edges: Floats, anchor: float | None) -> tuple[Floats, Floats, float]:
         """At the nodes and the edges. The sums run outwards from the mode, lest the tails swamp it."""
         abscissas, weights, running = rule(_NODES)
-        slope, level = self._slope_and_level(_nodes(edges))
-        gains = slope * np.diff(edges)[:, None]
+        gains = self.line.at(_nodes(edges)).pull * np.diff(edges)[:, None]
         rises = gains @ weights
         if anchor is None:
             turns = np.flatnonzero((rises[:-1] > 0) & (rises[1:] <= 0)) + 1
@@ -93,18 +91,43 @@ class StationaryLaw:
         within = abscissas * (gains @ running[0].T)
         from_right = (np.arange(len(rises)) < home)[:, None]
         at_nodes = np.where(from_right, potential[1:, None] + (within - rises[:, None]), potential[:-1, None] + within)
-        at_edges = potential + self._slope_and_level(edges)[1]
-        return at_nodes + level, at_edges, float(edges[np.nanargmax(at_edges)])
+        return at_nodes, potential, float(edges[np.nanargmax(potential)])
 
     def _integral(self, integrand: Floats) -> float:
-        total, size = float(integrand @ self.widths), np.abs(integrand) @ self.widths
+        total = float(integrand @ self.widths) + sum(tail for tail, _ in self._tails(integrand))
+        return total if math.isfinite(total) else math.inf
+
+    def _tails(self, integrand: Floats) -> list[tuple[float, float]]:
+        """The integral beyond each end of the grid, and the rate at which the integrand decays there."""
+        tails, size = [], np.abs(integrand) @ self.widths
         for outer, inner, edge in ((0, 2 * _NODES, self.edges[0]), (-1, -2 * _NODES, self.edges[-1])):
+            tail, decay = 0.0, 1.0
             if abs(integrand[outer]) > 1e-14 * size:
                 decay = np.log(abs(integrand[inner] / integrand[outer])) / abs(self.v[inner] - self.v[outer])
-                if not decay > 1e-6:
-                    return math.inf
-                total += integrand[outer] * np.exp(-decay * abs(edge - self.v[outer])) / decay
-        return total if math.isfinite(total) else math.inf
+                tail = (
+                    integrand[outer] * np.exp(-decay * abs(edge - self.v[outer])) / decay if decay > 1e-6 else math.inf
+                )
+            tails.append((tail, decay))
+        return tails
+
+
+def stationary_law(process: Process, state: float | None = None, within_domain: bool = True) -> StationaryLaw:
+    """Between the walls around ``state``; or else in the first stretch that has such a law."""
+    states = process.likely_states() if state is None else np.array([state])
+    failure = _no_law(process, "the diffusion is not positive in its domain")
+    for _ in range(_MOST_STRETCHES):
+        if not len(states):
+            break
+        line = process.line(process.walls(states[0], within_domain), states[0])
+        try:
+            return StationaryLaw(process, line)
+        except ModelError as error:
+            failure, states = error, states[(states < line.lower) | (states > line.upper)]
+    raise failure
+
+
+def _no_law(process: Process, cause: str) -> ModelError:
+    return ModelError(f"The model {process} has no stationary law: {cause}.")
 
 
 def _nodes(edges: Floats) -> Floats:

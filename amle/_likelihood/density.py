@@ -47,7 +47,7 @@ class Density:
 
 def choose_density(equation: Equation, method: str, order: object) -> Density:
     if not isinstance(method, str) or method not in METHODS:
-        raise ModelError(f"Unknown method {method!r}. Use one of {', '.join(METHODS)}.")
+        raise ModelError(f"Unknown method {method!r}. Use one of {', '.join(METHODS)} (or, in a fit, auto).")
     if method not in EXPANSIONS:
         return Density(equation, method)
     if isinstance(order, bool) or not isinstance(order, Integral) or int(order) < 1:

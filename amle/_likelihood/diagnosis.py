@@ -62,13 +62,19 @@ def undefined_coefficient(model: Model, theta: Floats, states: Floats) -> str | 
     return None
 
 
-def unresolved_text(count: float) -> str:
+def unresolved_text(density: Density, count: float) -> str:
+    if density.method == "numerical":
+        return (
+            f"The numerical density did not converge for {count:.0f} transitions: they are dozens of standard "
+            "deviations from what the model expects, or its formulas are not smooth there. Check the parameters, "
+            "and look for outliers."
+        )
     return (
         f"The quadrature did not converge for {count:.0f} transitions: the drift or the diffusion changes too "
         "sharply within those moves. Check the model's domain, and look for outliers."
     )
 
 
-def warn_if_unresolved(count: float) -> None:
+def warn_if_unresolved(density: Density, count: float) -> None:
     if count:
-        warn(unresolved_text(count), ApproximationWarning)
+        warn(unresolved_text(density, count), ApproximationWarning)

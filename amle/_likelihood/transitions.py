@@ -11,12 +11,13 @@ from amle._data.observations import Observations
 from amle._data.stream import Stream
 from amle._densities.request import Request
 from amle._kernels.panel import Panel
+from amle._likelihood import numerical
 
 _LARGEST_SAMPLE = 1 << 20
 
 
 class Transitions(Protocol):
-    """What a density is summed over: a Panel in memory, or a series that is read in pieces."""
+    """What a density is summed over: Moves in memory, or a series that is read in pieces."""
 
     @property
     def sizes(self) -> Integers: ...
@@ -24,12 +25,23 @@ class Transitions(Protocol):
     def thinned(self, sizes: Integers) -> "Transitions": ...
 
 
+class Moves(Panel):
+    """A Panel with the columns ``x0``, ``x1`` and ``dt``. It takes the numerical density too, which is no kernel."""
+
+    def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
+        run = numerical.sums if request.method == "numerical" else Panel.sums
+        return run(self, request, thetas, series, threads)
+
+    def rows(self, request: Request, theta: Floats, threads: int) -> tuple[Floats, int]:
+        return (numerical.rows if request.method == "numerical" else Panel.rows)(self, request, theta, threads)
+
+
 def transitions_of(sample: Sample) -> Transitions:
     return _Streamed(sample) if isinstance(sample, Stream) else panel_of(sample)
 
 
-def panel_of(series: Observations) -> Panel:
-    return Panel.of_series(series.values, series.steps, np.zeros(1, dtype=np.int64), np.array([series.nobs]))
+def panel_of(series: Observations) -> Moves:
+    return Moves.of_series(series.values, series.steps, np.zeros(1, dtype=np.int64), np.array([series.nobs]))
 
 
 class _Streamed:
@@ -46,10 +58,10 @@ class _Streamed:
         return self if sizes[0] >= self.stream.nobs > _LARGEST_SAMPLE else self._sample.thinned(sizes)
 
     @cached_property
-    def _sample(self) -> Panel:
+    def _sample(self) -> Moves:
         parts = self.stream.map(_leading_pairs, min(_LARGEST_SAMPLE / self.stream.nobs, 1))
         x0, x1, dt = (np.concatenate(column) for column in zip(*parts, strict=True))
-        return Panel.whole(x0=x0, x1=x1, dt=dt)
+        return Moves.whole(x0=x0, x1=x1, dt=dt)
 
 
 def _sums(chunk: Observations, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats | None:

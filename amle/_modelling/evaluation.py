@@ -33,3 +33,9 @@ def evaluate(tree: Node, theta: Floats, x: Floats | float) -> Floats:
 
     with np.errstate(all="ignore"):
         return np.asarray(fold(tree, combine) + np.zeros_like(x, dtype=float))
+
+
+def slope(tree: Node, theta: Floats, x: Floats | float) -> Floats:
+    """The formula's derivative in x, by a complex step, which has no cancellation."""
+    step = 1e-20 * (np.abs(x) + 1e-100)
+    return evaluate(tree, theta, x + 1j * step).imag / step

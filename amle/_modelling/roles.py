@@ -54,7 +54,7 @@ def roles(equation: Equation) -> Roles:
     # Least squares cannot change the sign of a·b by moving both, so it gets only the first.
     cofactors = {p for node in walk(drift) if isinstance(node, Product) for p in _bare(node.factors)[1:]}
     return Roles(
-        linear=frozenset(p for p in in_drift - cofactors if _degrees(drift, Parameter(p)) <= {0, 1}),
+        linear=frozenset(p for p in in_drift - cofactors if degrees(drift, Parameter(p)) <= {0, 1}),
         levels=frozenset(levels),
         coefficients=frozenset(parameters(diffusion)) - in_drift - _enclosed(diffusion) - levels,
         exponents=frozenset(parameters(*powers_of_x)),
@@ -63,7 +63,7 @@ def roles(equation: Equation) -> Roles:
         scale=scales[0] if scales else None,
         rate=_rate(drift),
         pair=_pair(drift),
-        affine=_degrees(drift, STATE) == {0, 1},
+        affine=degrees(drift, STATE) == {0, 1},
     )
 
 
@@ -82,7 +82,7 @@ def _bare(trees: Iterable[Node]) -> list[int]:
     return [tree.position for tree in trees if isinstance(tree, Parameter)]
 
 
-def _degrees(tree: Node, variable: Node) -> set[float]:
+def degrees(tree: Node, variable: Node) -> set[float]:
     """The powers of ``variable`` in the tree multiplied out; ½ stands for anything not polynomial."""
 
     def combine(node: Node, parts: list[set[float]]) -> set[float]:
@@ -94,10 +94,10 @@ def _degrees(tree: Node, variable: Node) -> set[float]:
             return set().union(*parts)
         if not isinstance(node, Product):
             return {0.5}
-        degrees: set[float] = {0}
+        powers: set[float] = {0}
         for part in parts:
-            degrees = {a + b if a % 1 == b % 1 == 0 else 0.5 for a in degrees for b in part}
-        return degrees
+            powers = {a + b if a % 1 == b % 1 == 0 else 0.5 for a in powers for b in part}
+        return powers
 
     return fold(tree, combine)
 

@@ -1,4 +1,4 @@
-/* Runs Bytecode with no compiler. It is built once for each instruction set, which VARIANT names.
+/* Runs Bytecode with no compiler.
  *
  * The loops are those of runtime.h. Each instruction runs over a tile of vectors, which hides the cost of
  * decoding it. A value that is the same throughout the tile is stored once, and read with a stride of 0. */
@@ -8,10 +8,6 @@
 
 #define WIDEST_TILE (64 / LANES)
 #define WORKING_SET (1 << 20) /* bytes; a tile of a large program is narrowed to fit the second cache */
-
-#define JOINED(name, variant) name##_##variant
-#define EXPANDED(name, variant) JOINED(name, variant)
-#define IN_VARIANT(name) EXPANDED(name, VARIANT)
 
 #define AS_NUMBER(name) DO_##name,
 enum { AMLE_OPERATIONS(AS_NUMBER) };

@@ -10,6 +10,11 @@
 
 #define EXPORT __attribute__((visibility("default")))
 
+/* A C file here is built once for each instruction set, which VARIANT names. */
+#define JOINED(name, variant) name##_##variant
+#define EXPANDED(name, variant) JOINED(name, variant)
+#define IN_VARIANT(name) EXPANDED(name, VARIANT)
+
 typedef struct {
     const double *column[AMLE_MOST_COLUMNS]; /* in the order in which the kernel declares them */
     int64_t n;

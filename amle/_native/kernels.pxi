@@ -36,7 +36,7 @@ cdef extern from "interpreter.h":
 
 cdef enum:
     PADDED = AMLE_BLOCK + 2 * AMLE_PAD
-    LEAST_CHARGED = 16  # a shorter block takes the interpreter as long as one of this many items
+    LEAST_CHARGED = 32  # a shorter block takes the interpreter as long as one of this many items
 
 OPERATIONS = {name: number for number, name in enumerate(AMLE_OPERATION_NAMES.decode().split())}
 

@@ -23,6 +23,8 @@ _SUSPECT_RATIO = 2
 
 
 def judge_of(density: Density, ahead: int = ORDERS_TO_JUDGE) -> Density:
+    if density.method == "numerical":
+        return Density(density.equation, "numerical", 1)  # the same, at a finer resolution
     return Density(density.equation, "log_expansion", (density.order or FIRST_AUTOMATIC_ORDER) + ahead)
 
 

@@ -12,7 +12,8 @@ from amle._search.newton import Maximum, Newton, Status
 from amle._search.problem import Batch, Options
 from amle._search.starts import Start, euler_sums
 
-_ITERATIONS = 300
+_ITERATIONS, _NUMERICAL_ITERATIONS = 300, 100
+_NUMERICAL_NOISE = 1e-8  # its cells and contours change with the parameters
 # A point has run away once Euler's log-likelihood is this much lower per transition than at the start.
 # That is a σ four times larger or half as large, or a drift that is off by 1.4 standard deviations of a move.
 _RUNAWAY_LOSS = 1.0
@@ -51,7 +52,10 @@ def _climb(batch: Batch, series: Integers, density: Density, theta: Floats, star
 
     sizes = batch.data.sizes[series]
     coordinates = Coordinates.of(options, options.among_free(roles(density.equation).amplitudes))
-    newton = Newton(objective, coordinates, _ITERATIONS, strayed=strayed if density.method in EXPANSIONS else None)
+    if density.method == "numerical":
+        newton = Newton(objective, coordinates, _NUMERICAL_ITERATIONS, noise=_NUMERICAL_NOISE)
+    else:
+        newton = Newton(objective, coordinates, _ITERATIONS, strayed=strayed if density.method in EXPANSIONS else None)
     # One more Newton step follows, unchecked. The Hessian from before it is then right to about 1e-6.
     return newton.maximise(theta, start.information[series], sizes, np.clip(1e-9 * sizes, 1e-6, 1e-2))
 

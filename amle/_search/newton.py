@@ -55,6 +55,7 @@ class _Climbers:
     metric: Floats
     trust: Floats
     tolerance: Floats
+    negligible: Floats
     damping: Floats
     last_distance: Floats  # to the maximum, in standard errors, before the last accepted step
 
@@ -76,6 +77,7 @@ class Newton:
     iterations: int
     # With ``scoring``, the objective gives the negated expected information in place of the Hessian.
     scoring: bool = False
+    noise: float = 0.0  # in the objective, for each transition
     # For an objective that can run away: asked about points far from the start. The trust region then keeps
     # its size and the start's metric. Otherwise it grows with success, in the metric of the local curvature.
     strayed: Callable[[Floats, Integers], Flags] | None = None
@@ -102,6 +104,7 @@ class Newton:
             metric,
             _TRUST * sizes,
             tolerance,
+            np.maximum(self.noise * sizes, _NEGLIGIBLE_GAIN),
             zeros,
             zeros + np.inf,
         )
@@ -171,7 +174,7 @@ class Newton:
         expected = dot(step, model.gradient - times(model.curvature, step) / 2)
         value, score, hessian = self.objective(trial, at.rows)
         gain = value - at.value
-        negligible = np.maximum(np.abs(expected), np.abs(gain)) < _NEGLIGIBLE_GAIN
+        negligible = np.maximum(np.abs(expected), np.abs(gain)) < at.negligible
         accepted = _is_finite(value, hessian) & ((gain > 0) | negligible)
         faithful = accepted & ((gain > 0.25 * expected) | negligible)
         at.damping = np.where(

@@ -39,7 +39,8 @@ class Batch:
 class Options:
     model: Model
     density: Density  # the first to try
-    automatic: bool
+    chooses_order: bool
+    chooses_method: bool
     start: dict[int, float]
     fixed: dict[int, float]
     lower: Floats
@@ -60,7 +61,7 @@ def check_options(
     model: Model | str,
     *,
     order: int | str = "auto",
-    method: str = "expansion",
+    method: str = "auto",
     start: Any = None,
     fixed: Any = None,
     cov_type: str = "sandwich",
@@ -70,8 +71,10 @@ def check_options(
     if unknown:
         raise TypeError(f"Unknown option {', '.join(unknown)}. Use order, method, start, fixed, cov_type or threads.")
     model = resolve(model)
-    automatic = isinstance(order, str) and order == "auto"
-    density = choose_density(model._equation, method, FIRST_AUTOMATIC_ORDER if automatic else order)
+    any_order, any_method = (isinstance(option, str) and option == "auto" for option in (order, method))
+    density = choose_density(
+        model._equation, "expansion" if any_method else method, FIRST_AUTOMATIC_ORDER if any_order else order
+    )
     lower, upper = np.array([ends(model.bounds.get(name, (None, None))) for name in model.params]).reshape(-1, 2).T
     held = parameters.by_position(model, fixed, "fixed")
     begun = {p: value for p, value in parameters.by_position(model, start, "start").items() if p not in held}
@@ -80,10 +83,8 @@ def check_options(
             if not lower[p] <= value <= upper[p]:
                 name = model.params[p]
                 raise ModelError(f"In {argument}, {name}={value:g} is outside its bounds {model.bounds[name]}.")
-    automatic &= method in EXPANSIONS
-    return Options(
-        model, density, automatic, begun, held, lower, upper, check_cov_type(cov_type), thread_count(threads)
-    )
+    choices = any_order and density.method in EXPANSIONS, any_order and any_method
+    return Options(model, density, *choices, begun, held, lower, upper, check_cov_type(cov_type), thread_count(threads))
 
 
 def check_cov_type(cov_type: str) -> str:

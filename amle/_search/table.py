@@ -7,8 +7,9 @@ import pandas as pd
 
 from amle._arrays import Floats, Integers
 from amle._data.observations import Observations
+from amle._densities.request import METHODS
 from amle._errors import ModelError
-from amle._kernels.panel import Panel
+from amle._likelihood.transitions import Moves
 from amle._search import matrices
 from amle._search.estimator import estimate
 from amle._search.problem import Batch, Options
@@ -66,7 +67,7 @@ class Packed:
         duration = (
             self.reduced(np.add, self.steps, 0) if isinstance(self.steps, np.ndarray) else self.steps * self.count
         )
-        return Batch(Panel.of_series(self.values, self.steps, self.first, self.count), low, high, duration)
+        return Batch(Moves.of_series(self.values, self.steps, self.first, self.count), low, high, duration)
 
 
 def empty_columns(options: Options, count: int) -> Columns:
@@ -78,7 +79,7 @@ def empty_columns(options: Options, count: int) -> Columns:
     columns |= {"approximation_error": np.full(count, np.nan), "message": np.full(count, "", dtype=object)}
     if len(columns) < 2 * len(names) + 7:
         raise ModelError(f"A parameter has the name of another column of the table ({', '.join(columns)}). Rename it.")
-    return columns
+    return columns if "method" in names else columns | {"method": np.full(count, None, dtype=object)}
 
 
 def fit_columns(batch: Batch, options: Options) -> Columns:
@@ -92,6 +93,8 @@ def fit_columns(batch: Batch, options: Options) -> Columns:
     columns |= {"llf": estimates.llf, "nobs": batch.data.sizes, "order": estimates.order}
     columns |= {"converged": verdict.converged, "reliable": verdict.reliable, "approximation_error": estimates.error}
     started = matrices.finite(estimates.theta)
+    if "method" not in names:
+        columns["method"][started] = np.array(METHODS, dtype=object)[estimates.method[started]]
     for row in np.flatnonzero(~verdict.reliable).tolist():
         columns["message"][row] = " ".join(reason.text for reason in verdict.reasons(row)) if started[row] else NO_START
     return columns

@@ -12,13 +12,12 @@ from amle._kernels.structure import structure
 from amle._likelihood.density import Density
 from amle._likelihood.diagnosis import unresolved_text
 from amle._likelihood.transitions import panel_of
-from amle._modelling.evaluation import evaluate
-from amle._modelling.nodes import has_state, parameters
-from amle._modelling.roles import roles
+from amle._modelling.nodes import has_state
 from amle._search.estimator import Estimates, on_bounds
 from amle._search.judge import judge_of
 from amle._search.newton import Status
 from amle._search.problem import Batch, Options
+from amle._search.reversion import Reversion
 
 RELIABLE_ERROR = 0.1
 _BLAMED = 3
@@ -39,8 +38,9 @@ class Verdict:
         self.estimates, self.options = estimates, options
         self.converged: Flags = estimates.status == Status.CONVERGED
         self.pinned = on_bounds(estimates.theta, options)
-        self.speed, self.drifting = _mean_reversion(estimates.theta, batch, options)
-        flagged = (self.pinned | estimates.entangled).any(axis=1) | self.drifting | (estimates.unresolved > 0)
+        self.reversion = Reversion(estimates.theta, batch, options)
+        flagged = (self.pinned | estimates.entangled).any(axis=1) | self.reversion.is_absent
+        flagged |= estimates.unresolved > 0
         self.reliable: Flags = self.converged & (estimates.error <= RELIABLE_ERROR) & ~flagged
 
     def reasons(self, row: int, sample: Sample | None = None) -> list[Reason]:
@@ -51,14 +51,11 @@ class Verdict:
         if status != Status.CONVERGED:
             texts.append(f"The fit did not converge: {_FAILURES[status]}")
         if status >= Status.RAN_AWAY:
-            is_exact = self.options.automatic and structure(model._equation).family is not None
+            is_climb = self.options.chooses_order and not self.options.chooses_method
+            is_exact = is_climb and structure(model._equation).family is not None
             texts[-1] += f" The values shown are from {'the exact density' if is_exact else 'that start (Euler)'}."
-        if self.drifting[row]:
-            texts.append(
-                f"The series shows no mean reversion: the estimated speed, {self.speed[row]:.3g}, is "
-                f"{'too slow to see in a series of this length' if self.speed[row] > 0 else 'not positive'}, "
-                "so the long-run mean is not identified. Try a model without one, such as brownian or gbm."
-            )
+        if self.reversion.is_absent[row]:
+            texts.append(self.reversion.text(row))
         if estimates.entangled[row].any():
             texts.append(
                 f"Not identified: {', '.join(names[estimates.entangled[row]])}. The data cannot separate these "
@@ -72,14 +69,15 @@ class Verdict:
         ]
         reasons = [Reason(text, ConvergenceWarning) for text in texts]
         if estimates.unresolved[row]:
-            reasons.append(Reason(unresolved_text(estimates.unresolved[row]), ApproximationWarning))
+            density = estimates.density(model._equation, row)
+            reasons.append(Reason(unresolved_text(density, estimates.unresolved[row]), ApproximationWarning))
         if estimates.error[row] > RELIABLE_ERROR and (status != Status.STALLED or estimates.error[row] < np.inf):
             reasons.append(Reason(self._approximation_text(row, sample), ApproximationWarning))
         return reasons
 
     def _approximation_text(self, row: int, sample: Sample | None) -> str:
         options, error = self.options, self.estimates.error[row]
-        density = Density(options.model._equation, options.density.method, int(self.estimates.order[row]))
+        density = self.estimates.density(options.model._equation, row)
         what = f"expansion of order {density.order}" if density.order else f"{density.method} approximation"
         distance = f"about {error:.2g} standard errors" if error < 1e3 else "an unknown distance"
         text = f"The {what} does not hold here: the estimate is {distance} from the full maximum-likelihood estimate."
@@ -87,14 +85,10 @@ class Verdict:
             found = [move for moves in sample.map(_worst_moves, density, self.estimates.theta[row]) for move in moves]
             worst = sorted(found, key=lambda move: -move[0])[:_BLAMED]
             text += f" The transitions most to blame end {'; '.join(move for _, move in worst)}."
-        if structure(density.equation).family is not None:
-            return f'{text} Use method="exact".'
-        remedies = ["data at shorter intervals", "a part of the series without such moves"]
-        if density.method != "log_expansion":
-            remedies.insert(0, f'method="{"log_expansion" if density.order else "expansion"}"')
-        if density.order and not options.automatic:
-            remedies.insert(0, 'order="auto"')
-        return f"{text} Try {', '.join(remedies[:-1])}, or {remedies[-1]}."
+        if density.method == "numerical":
+            return f"{text} Look for outliers, or try a simpler model."
+        true_method = "numerical" if structure(density.equation).family is None else "exact"
+        return f'{text} Use method="{true_method}", or leave both method and order at "auto".'
 
 
 _FAILURES = {
@@ -105,21 +99,6 @@ _FAILURES = {
     "where the expansion is invalid.",
     Status.UNDEFINED: "the approximate density of some transition is not positive anywhere near a consistent start.",
 }
-
-
-@np.errstate(all="ignore")
-def _mean_reversion(theta: Floats, batch: Batch, options: Options) -> tuple[Floats, Flags]:
-    """The speed, and whether the series shows none although the model promises it and the user left it free."""
-    equation = options.model._equation
-    role = roles(equation)
-    if role.affine and (slope := set(parameters(equation.drift)) - role.levels) and not slope & set(options.fixed):
-        at_low, at_high = (evaluate(equation.drift, theta.T, x) for x in (batch.low, batch.high))
-        speed = (at_low - at_high) / (batch.high - batch.low)
-        # A trend looks like a slow approach to a mean that the series never reaches.
-        return speed, (speed <= 0) | ((speed * batch.duration < 1) & (at_low * at_high > 0))
-    if role.rate is not None and role.rate not in options.fixed:
-        return theta[:, role.rate], theta[:, role.rate] <= 0
-    return np.full(len(theta), np.nan), np.zeros(len(theta), dtype=bool)
 
 
 @np.errstate(all="ignore")

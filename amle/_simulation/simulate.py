@@ -1,15 +1,20 @@
 """Sample paths."""
 
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
 from amle._arrays import Flags, Floats
 from amle._data.numbers import as_count, as_floats, steps_for
 from amle._errors import DataError, ModelError
+from amle._kernels.structure import structure
 from amle._kernels.threads import thread_count
+from amle._law.boundaries import layer
+from amle._law.exact_law import BesselLaw
 from amle._law.process import Process
-from amle._law.stationary import StationaryLaw
+from amle._law.stationary import stationary_law
 from amle._likelihood.diagnosis import check_inside, undefined_coefficient
 from amle._modelling import parameters
 from amle._modelling.catalogue import resolve
@@ -29,6 +34,7 @@ def simulate(
     paths: int | None = None,
     seed: Any = None,
     threads: int | None = None,
+    boundary: Literal["raise", "absorb"] = "raise",
 ) -> Floats:
     """Simulate paths: exactly where the law is known, else by an adaptive scheme of weak order 2.
 
@@ -41,12 +47,15 @@ def simulate(
     dt : float or array
         The length of each.
     x0 : float or array, optional
-        The first value, or one for each path. By default it is drawn from the stationary law.
+        The first value, or one for each path. By default it is drawn from the stationary law. It may lie on a
+        boundary that paths leave.
     paths : int, optional
     seed : int, SeedSequence or Generator, optional
         As for ``numpy.random.default_rng``. A Generator is advanced.
     threads : int, optional
         By default one for each core. The paths do not depend on it.
+    boundary : {"raise", "absorb"}
+        For a path that reaches a boundary that it cannot leave: an error, or it stays there.
 
     Returns
     -------
@@ -56,15 +65,18 @@ def simulate(
     Raises
     ------
     ModelError
-        If ``x0`` is missing and there is no stationary law, or if a path explodes or is absorbed.
+        If ``x0`` is missing and there is no stationary law, or if a path explodes, or is absorbed
+        without ``boundary="absorb"``.
     """
     model = resolve(model)
     process, n = Process(model, parameters.vector(model, params)), as_count(n, "n", 0)
     count, steps = 1 if paths is None else as_count(paths, "paths", 1), steps_for(dt, n)
-    result = draw_paths(process, count, n, steps, x0, generator(seed), thread_count(threads))
-    if (lost := spoiled(process, result)).any():
-        raise ModelError(spoiled_text(process, result[lost.argmax()]))
-    return result[0] if paths is None else result
+    if boundary not in ("raise", "absorb"):
+        raise ModelError(f'boundary must be "raise" or "absorb", not {boundary!r}.')
+    drawn = draw_paths(process, count, n, steps, x0, generator(seed), thread_count(threads))
+    if (lost := drawn.is_spoiled & ~(drawn.is_absorbed & (boundary == "absorb"))).any():
+        raise ModelError(drawn.fate(int(lost.argmax())))
+    return drawn.values[0] if paths is None else drawn.values
 
 
 def generator(seed: Any) -> np.random.Generator:
@@ -74,38 +86,72 @@ def generator(seed: Any) -> np.random.Generator:
         raise DataError(f"seed must be None, a non-negative integer or a NumPy Generator, not {seed!r}.") from None
 
 
+@dataclass(frozen=True)
+class Paths:
+    process: Process
+    values: Floats
+    ends: Floats  # of the interval that each must keep to
+
+    @cached_property
+    def is_spoiled(self) -> Flags:
+        later = self.values[:, 1:]
+        return ~(
+            (self.ends[:, 0] < later.min(axis=1, initial=np.inf))
+            & (later.max(axis=1, initial=-np.inf) < self.ends[:, 1])
+        )
+
+    @cached_property
+    def is_absorbed(self) -> Flags:
+        last = self.values[:, -1:]
+        return ((last == self.ends) & np.isfinite(last)).any(axis=1) & (self.process.exact_law is None)
+
+    def fate(self, row: int) -> str:
+        """Of a spoiled path, in words."""
+        path, (lower, upper) = self.values[row], self.ends[row]
+        step, remedy = 1 + int(np.argmin((lower < path[1:]) & (path[1:] < upper))), ""
+        if self.is_absorbed[row]:
+            fate, remedy = f"is absorbed at {path[step]:g}", ' To keep such paths, use boundary="absorb".'
+        elif np.isfinite(path[step]):
+            fate = "leaves the domain"
+        else:
+            fate = "explodes, overflows or reaches a state where the diffusion is not positive"
+        return (
+            f"A path of {self.process} {fate} in step {step}. Check the parameters, dt and the model's domain.{remedy}"
+        )
+
+
 @np.errstate(all="ignore")
 def draw_paths(
     process: Process, count: int, n: int, steps: Floats | float, x0: Any, random: np.random.Generator, threads: int
-) -> Floats:
-    """Some may be ``spoiled``."""
-    paths = np.empty((count, n + 1))
-    paths[:, 0] = _stationary_draws(process, count, random) if x0 is None else _given_starts(process, x0, count)
-    law = process.exact_law
+) -> Paths:
+    values, law = np.empty((count, n + 1)), process.exact_law
+    values[:, 0] = _stationary_draws(process, count, random) if x0 is None else _given_starts(process, x0, count)
     if law is not None:
         height = max(_TILE // (n + 1), 1)
         for row in range(0, count, height):
             for t in range(0, n, _TILE):
                 tile_steps = steps[t : t + _TILE] if isinstance(steps, np.ndarray) else steps
-                law.extend(paths[row : row + height, t : t + _TILE + 1], tile_steps, random)
-    elif n:
-        substeps.extend(process, paths, steps, random, threads)
-    return paths
+                law.extend(values[row : row + height, t : t + _TILE + 1], tile_steps, random)
+        equation = process.model._equation
+        return Paths(process, values, np.broadcast_to([structure(equation).lower, equation.upper], (count, 2)))
+    ends = np.full((count, 2), np.nan)
+    while (waiting := np.isnan(ends[:, 0])).any():  # the starts may lie between different walls
+        walls = process.walls(_inside(process, values[waiting.argmax(), 0]))
+        lower, upper = walls.places[0]
+        rows = waiting & (lower <= values[:, 0]) & (values[:, 0] <= upper)
+        rows[waiting.argmax()] = True
+        part, ends[rows] = values if rows.all() else values[rows], (lower, upper)
+        if n:
+            substeps.extend(process, walls, part, steps, random, threads)
+        if part is not values:
+            values[rows] = part
+    return Paths(process, values, ends)
 
 
-def spoiled(process: Process, paths: Floats) -> Flags:
-    lower, upper = process.domain
-    return ~((lower < paths.min(axis=1)) & (paths.max(axis=1) < upper))
-
-
-def spoiled_text(process: Process, path: Floats) -> str:
-    lower, upper = process.domain
-    step = int(np.argmin((lower < path) & (path < upper)))
-    if np.isfinite(path[step]):
-        fate = f"is absorbed at {path[step]:g}" if path[step] in (lower, upper) else "leaves the domain"
-    else:
-        fate = "explodes, overflows or reaches a state where the diffusion is not positive"
-    return f"A path of {process} {fate} in step {step}. Check the parameters, dt and the model's domain."
+def _inside(process: Process, start: float) -> float:
+    """The start, or if it lies on a boundary, a state next to it at which the model is defined."""
+    nearby = start + np.array([0, 1e-9, -1e-9]) * (abs(start) or 1)
+    return float(nearby[process.is_defined(nearby).argmax()])
 
 
 def _given_starts(process: Process, x0: Any, count: int) -> Floats:
@@ -114,10 +160,24 @@ def _given_starts(process: Process, x0: Any, count: int) -> Floats:
         raise DataError(
             f"x0 has the wrong shape {starts.shape}: give one number, or one for each of the {count} paths."
         )
-    check_inside(process.model, starts, "x0")
-    if cause := undefined_coefficient(process.model, process.theta, starts.ravel()):
+    inside = starts.copy()
+    for start in np.unique(starts[np.isfinite(starts) & ~process.is_defined(starts)])[:2].tolist():
+        nearby = _inside(process, start)
+        if process.is_defined(np.array(nearby)) and _can_start_at(process, start, nearby):
+            inside[starts == start] = nearby
+    check_inside(process.model, inside, "x0")
+    if cause := undefined_coefficient(process.model, process.theta, inside.ravel()):
         raise ModelError(f"{cause}, for {process}. Check the parameters and x0.")
     return starts
+
+
+def _can_start_at(process: Process, start: float, nearby: float) -> bool:
+    """Whether the start is a boundary that paths leave or that absorbs them, and not one that they never come near."""
+    if process.exact_law is not None:
+        return isinstance(process.exact_law, BesselLaw) and process.exact_law.power > 0 and start == 0
+    walls, side = process.walls(nearby), int(nearby < start)
+    line = process.line(walls, substeps.middle(walls, np.array([start])))
+    return line.ends[side] == start and layer(line, side, 1.0) is not None
 
 
 def _stationary_draws(process: Process, count: int, random: np.random.Generator) -> Floats:
@@ -125,6 +185,6 @@ def _stationary_draws(process: Process, count: int, random: np.random.Generator)
     if law is not None and law.slope < 0:
         return law.stationary_draws(random, count)
     try:
-        return StationaryLaw(process).draws(random, count)
+        return stationary_law(process).draws(random, count)
     except ModelError as error:
         raise ModelError(f"{error} Check the parameters, or give a first value with x0.") from None

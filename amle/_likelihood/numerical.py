@@ -1,0 +1,81 @@
+"""Passes of the numerical density: the native inversion, and a chain of shorter steps for the moves that it leaves."""
+
+import numpy as np
+from scipy import special
+
+from amle._arrays import Flags, Floats, Integers
+from amle._densities.request import Request
+from amle._kernels.panel import Panel, by_series
+from amle._likelihood.chain import chained
+from amle._likelihood.inversion import Inversion, unresolved
+from amle._modelling.equation import Equation
+
+# A chain takes as long as some 50,000 other moves. More than this in a job mark parameters that are far off.
+_MOST_CHAINS = 16
+_TAIL_ERROR = 1e-3  # relative; it moves a normal score by less
+_DEPTHS = {"value": 0, "gradient": 1, "scores": 1, "curvature": 2}
+
+
+def _inversion(request: Request) -> Inversion:
+    """Its order is 0, or 1 for a second opinion."""
+    return Inversion(request.equation, _DEPTHS[request.output], request.order, wants_outer=request.output == "scores")
+
+
+def sums(panel: Panel, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
+    """As ``Panel.sums``."""
+    inversion, (jobs, owner, starts) = _inversion(request), panel.jobs_of(series)
+    totals = inversion.sums(panel, jobs, thetas[owner], threads)
+    counts = totals[:, -1] * np.isfinite(totals[:, 0])
+    for row in np.flatnonzero((counts > 0) & (counts <= _MOST_CHAINS)):
+        part = slice(panel.first[jobs[row]], panel.first[jobs[row]] + panel.count[jobs[row]])
+        columns = {name: each[part] if isinstance(each, np.ndarray) else each for name, each in panel.columns.items()}
+        found = _mended(inversion, Panel.whole(**columns), thetas[owner[row]], threads)
+        jets = found[:-2]
+        outer: Floats | list = (jets[1:] @ jets[1:].T)[np.triu_indices(len(jets) - 1)] if inversion.wants_outer else []
+        totals[row] = [*jets.sum(axis=1), *outer, unresolved(found).sum()]
+    return by_series(totals, starts)
+
+
+def rows(panel: Panel, request: Request, theta: Floats, threads: int) -> tuple[Floats, int]:
+    """As ``Panel.rows``."""
+    found = _mended(_inversion(request), panel, theta, threads)
+    return found[:-2], int(unresolved(found).sum())
+
+
+@np.errstate(all="ignore")
+def normal_scores(
+    panel: Panel, equation: Equation, theta: Floats, threads: int, mends: bool = True
+) -> tuple[Floats, int]:
+    """Φ⁻¹ of the distribution function at each move's end, and the number that are unresolved."""
+    inversion = Inversion(equation, wants_tail=True)
+    found = _smaller_tail(inversion.rows(panel, theta, threads))
+    if mends:
+        _mend(found, np.flatnonzero(_is_rough(found))[:_MOST_CHAINS], inversion, panel, theta, threads)
+    return -found[-1] * special.ndtri_exp(found[0]), int(_is_rough(found).sum())
+
+
+def _is_rough(tails: Floats) -> Flags:
+    return tails[1] - tails[0] > np.log(_TAIL_ERROR)
+
+
+def _smaller_tail(found: Floats) -> Floats:
+    """One that is lost in the error of the other is taken to be that error."""
+    log_tail, log_error, side = found
+    is_large = log_tail > -np.log(2)
+    other = np.fmax(np.log(-np.expm1(log_tail)), log_error)
+    return np.array([np.where(is_large, other, log_tail), log_error, np.where(is_large, -side, side)])
+
+
+def _mended(inversion: Inversion, panel: Panel, theta: Floats, threads: int) -> Floats:
+    found = inversion.rows(panel, theta, threads)
+    _mend(found, np.flatnonzero(unresolved(found)), inversion, panel, theta, threads)
+    return found
+
+
+def _mend(found: Floats, which: Integers, inversion: Inversion, panel: Panel, theta: Floats, threads: int) -> None:
+    moves = np.broadcast_arrays(*(panel.columns[name] for name in ("x0", "x1", "dt")))
+    for k in which:
+        x0, x1, dt = (float(column[k]) for column in moves)
+        again = chained(inversion, theta, x0, x1, dt, threads)
+        if again is not None and again[-2] < found[-2, k]:
+            found[:, k] = again
