@@ -8,7 +8,7 @@ sums, so the number of threads cannot change a result.
 
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.math cimport INFINITY, NAN, fabs, isnan, log, sqrt
+from libc.math cimport INFINITY, NAN, exp, fabs, isnan, log, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 

@@ -1,5 +1,6 @@
-"""Does ``reliable`` mean what it says? Default fits of Vasicek and CIR against exact estimates.
+"""Is the default fit the full maximum-likelihood estimate, and does ``reliable`` mean what it says?
 
+Default fits are compared with exact ones: of Vasicek and CIR, and of two models whose formulas hide their exact law.
 Run it with ``python benchmarks/reliability_study.py``. It exits with 1 if a target is missed.
 """
 
@@ -14,53 +15,75 @@ import amle
 KAPPA_DT = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 0.6, 1, 3)
 FELLER_RATIOS = (0.5, 1, 2, 4, 8, 20)
 REPLICATIONS = {100: 100, 1000: 60, 10_000: 16, 100_000: 4}  # by length
+DISGUISED_REPLICATIONS = {100: 30, 1000: 10, 10_000: 2}
+GROWTH_RATES, GROWTH_NOISES, GROWTH_REPLICATIONS = (0.03, 0.1, 0.3, 1), (0.003, 0.01, 0.03, 0.1), {30: 20, 100: 20}
 NAMES = ["kappa", "alpha", "sigma"]
-KAPPA, ALPHA = 0.5, 0.06
+KAPPA, ALPHA = 0.5, 0.6
+
+# If z = x + x³ is CIR, or log z is Vasicek, then x follows these.
+Z, SLOPE = "(x + x^3)", "(1 + 3*x^2)"
+DISGUISED_CIR = amle.Model(
+    f"kappa*(alpha - {Z})/{SLOPE} - 3*sigma^2*x*{Z}/{SLOPE}^3", f"sigma*sqrt({Z})/{SLOPE}", domain=(0, None)
+)
+DISGUISED_GROWTH = amle.Model(
+    f"kappa*{Z}*(alpha - log({Z}))/{SLOPE} - 3*sigma^2*x*{Z}^2/{SLOPE}^3", f"sigma*{Z}/{SLOPE}", domain=(0, None)
+)
 
 
-def run_design(model, kappa_dt, feller, n, reps, seed):
-    dt, sigma = kappa_dt / KAPPA, np.sqrt(2 * KAPPA * ALPHA / feller) if model == "cir" else 0.02
-    paths = amle.simulate(model, [KAPPA, ALPHA, sigma], n, dt, paths=reps, seed=seed)
-    default = amle.fit_many(model, paths, dt)
+def undisguised(z):
+    """The root of x + x³ = z."""
+    return 2 / np.sqrt(3) * np.sinh(np.arcsinh(1.5 * np.sqrt(3) * z) / 3)
+
+
+def run_design(family, model, disguise, truth, dt, n, reps, seed, x0=None):
+    paths = amle.simulate(model, truth, n, dt, paths=reps, seed=seed, x0=x0)
+    default = amle.fit_many(disguise, undisguised(paths), dt) if disguise else amle.fit_many(model, paths, dt)
     exact = amle.fit_many(model, paths, dt, method="exact", cov_type="hessian")
     gaps = (default[NAMES] - exact[NAMES]).abs() / exact[[f"{name}_se" for name in NAMES]].to_numpy()
-    # A reliable fit with no exact maximum to compare with counts as wrong.
-    distance = gaps.max(axis=1).where(exact["converged"], np.inf)
-    design = {"model": model, "kappa_dt": kappa_dt, "feller": feller, "n": n}
-    return default[["reliable", "order", "approximation_error"]].assign(distance=distance, **design)
+    columns = {"family": family, "kappa_dt": truth[0] * dt, "sigma": truth[2], "n": n, "seed": seed}
+    return default[["reliable", "method"]].assign(distance=gaps.max(axis=1), has_answer=exact["reliable"], **columns)
 
 
-def run_study(kappa_dts=KAPPA_DT, feller_ratios=FELLER_RATIOS, replications=REPLICATIONS):
-    models = [("vasicek", np.inf)] + [("cir", ratio) for ratio in feller_ratios]
-    designs = itertools.product(models, kappa_dts, replications.items())
-    return pd.concat(
-        [
-            run_design(model, kappa_dt, feller, n, reps, seed)
-            for seed, ((model, feller), kappa_dt, (n, reps)) in enumerate(designs)
-        ],
-        ignore_index=True,
-    )
+def designs(kappa_dts, feller_ratios, replications, disguised_replications, growth):
+    for kappa_dt in kappa_dts:
+        dt = kappa_dt / KAPPA
+        yield from (("Vasicek", "vasicek", None, [KAPPA, ALPHA, 0.2], dt, *size, None) for size in replications.items())
+        for ratio in feller_ratios:
+            truth = [KAPPA, ALPHA, np.sqrt(2 * KAPPA * ALPHA / ratio)]
+            yield from (("CIR", "cir", None, truth, dt, *size, None) for size in replications.items())
+            for size in disguised_replications.items():
+                yield "CIR in disguise", "cir", DISGUISED_CIR, truth, dt, *size, None
+    for rate, noise, size in itertools.product(*growth[:2], growth[2].items()):
+        yield "Growth in disguise", "exp_ou", DISGUISED_GROWTH, [rate, 1.5, noise], 1, *size, 0.1
+
+
+def run_study(
+    kappa_dts=KAPPA_DT,
+    feller_ratios=FELLER_RATIOS,
+    replications=REPLICATIONS,
+    disguised_replications=DISGUISED_REPLICATIONS,
+    growth=(GROWTH_RATES, GROWTH_NOISES, GROWTH_REPLICATIONS),
+):
+    listed = designs(kappa_dts, feller_ratios, replications, disguised_replications, growth)
+    return pd.concat([run_design(*design, seed, x0) for seed, (*design, x0) in enumerate(listed)], ignore_index=True)
 
 
 def headline(fits):
-    """The share of reliable fits that are over 0.25 standard errors off, and of easy fits called reliable."""
-    easy = (fits.kappa_dt <= 0.1) & (fits.n * fits.kappa_dt >= 20) & (fits.feller >= 4)
-    return (fits.distance[fits.reliable] > 0.25).mean(), fits.reliable[easy].mean()
+    """Of the series whose exact fit is reliable: the share of default fits that are reliable and within 0.1 standard
+    errors of it, and the share that are reliable and more than 0.25 off."""
+    fits = fits[fits.has_answer]
+    return (fits.reliable & (fits.distance <= 0.1)).mean(), (fits.reliable & (fits.distance > 0.25)).mean()
 
 
 def main():
     fits = run_study()
-    wrong, accepted = headline(fits)
-    print("Share called reliable, by Feller ratio (inf is Vasicek) and κδ:")
-    print(fits.pivot_table("reliable", "feller", "kappa_dt").to_string(float_format="{:.2f}".format))
-    distances = fits.distance[fits.reliable]
-    print(f"\n{len(fits):,} fits, {len(distances):,} called reliable")
-    print(
-        f"Reliable, but over 0.25 standard errors off: {(distances > 0.25).sum()}, or {wrong:.2%} (target: at most 1%)"
-    )
-    print(f"99th percentile of a reliable fit's distance: {distances.quantile(0.99):.3f} standard errors")
-    print(f"Called reliable where κδ ≤ 0.1, nκδ ≥ 20, Feller ratio ≥ 4: {accepted:.2%} (target: at least 95%)")
-    return int(wrong > 0.01 or accepted < 0.95)
+    print("| Model | Series | With an exact answer | Reliable and within 0.1 | Reliable, 0.25 off | By the expansion |")
+    print("|---|---|---|---|---|---|")
+    for family, part in [*fits.groupby("family", sort=False), ("All", fits)]:
+        (right, wrong), share = headline(part), (part.method[part.has_answer] == "expansion").mean()
+        print(f"| {family} | {len(part):,} | {part.has_answer.sum():,} | {right:.2%} | {wrong:.2%} | {share:.0%} |")
+    right, wrong = headline(fits)
+    return int(right < 0.99 or wrong > 0.001)
 
 
 if __name__ == "__main__":

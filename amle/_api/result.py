@@ -23,7 +23,7 @@ from amle._inference.plot import plot
 from amle._law.process import Process
 from amle._modelling import parameters
 from amle._modelling.model import label
-from amle._search.estimator import Estimates
+from amle._search.estimates import Estimates
 from amle._search.newton import Status
 from amle._search.problem import Options, check_cov_type
 from amle._search.verdict import Reason

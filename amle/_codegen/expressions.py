@@ -6,7 +6,9 @@ would grow is a symbol.
 """
 
 import math
+import sys
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cache
 
 import sympy
@@ -15,11 +17,26 @@ from amle._codegen.primitives import ARGUMENTS, PRIMITIVES, partial_derivative
 from amle._errors import ModelError
 
 _MOST_BITS = 64
+_STEEP = 12
 _LARGEST_IN_AN_EXPONENT = 1000
 
 
 class Constant(sympy.Symbol):
     """A double that SymPy takes for a symbol. Its name is its value."""
+
+
+class Whole(sympy.Function):
+    """Its argument, as a base over whose factors SymPy does not spread a power."""
+
+    is_number = False
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.S.One
+
+
+def is_steep(base: sympy.Expr, exponent: sympy.Expr) -> bool:
+    """As (x/5000)^100 is, whose factors' own powers would overflow and underflow."""
+    return bool(base.is_Mul and exponent.is_Rational and abs(exponent) >= _STEEP)
 
 
 def number(expression: sympy.Expr) -> float | None:
@@ -38,8 +55,11 @@ def _computed(function: Callable[..., float], *arguments: float) -> sympy.Expr:
         value = math.nan
     if not math.isfinite(value):
         raise ModelError("A formula is not real and finite: look for a division by zero or a negative under a root.")
-    if value.is_integer() and abs(value) <= _LARGEST_IN_AN_EXPONENT:
-        return sympy.Integer(int(value))
+    if function in (math.exp, math.pow) and abs(value) < sys.float_info.min and arguments[0] != 0:
+        raise ModelError("A number in a formula is too small for a double. Rescale the data, or regroup the terms.")
+    simple = Fraction(value).limit_denominator(_LARGEST_IN_AN_EXPONENT)
+    if simple == value and abs(value) <= _LARGEST_IN_AN_EXPONENT:
+        return sympy.Rational(simple)
     return Constant(repr(value)) if value > 0 else -Constant(repr(-value))
 
 
@@ -73,6 +93,10 @@ def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     of_base, of_exponent = _value(base), _value(exponent)
     if of_base is not None and of_exponent is not None:
         return _computed(math.pow, of_base, of_exponent)
+    if of_exponent is not None and not exponent.is_Rational:
+        exponent = _computed(float, of_exponent)
+    if is_steep(base, exponent):
+        return sympy.Pow(Whole(base), exponent)
     large = [each for each in exponent.atoms(sympy.Rational) if abs(each) > _LARGEST_IN_AN_EXPONENT]
     exponent = exponent.xreplace({each: _computed(float, float(each)) for each in large})
     if of_base is not None:
@@ -86,6 +110,8 @@ def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
 
 
 def call(name: str, argument: sympy.Expr) -> sympy.Expr:
+    if type(argument).__name__ == "a" + name:  # as in tan(atan(x))
+        return argument.args[0]
     value = _value(argument)
     return function(name)(argument) if value is None else _computed(getattr(math, name), value)
 

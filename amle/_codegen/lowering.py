@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import sympy
 
-from amle._codegen.expressions import number
+from amle._codegen.expressions import Whole, number
 from amle._codegen.graph import Graph, Value
 
 
@@ -25,6 +25,8 @@ class Lowering:
             value = number(expression)
             assert value is not None, expression
             return self.graph.constant(value)
+        if isinstance(expression, Whole):
+            return self(expression.args[0])
         if expression.is_Add:
             return self.graph.sum(map(self, expression.args))
         if expression.is_Mul:

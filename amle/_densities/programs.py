@@ -49,7 +49,7 @@ def program(request: Request) -> Program:
         return information.first_order_integrands(model)
     graph = MoveGraph(size)
     if request.output == "scoring":
-        return Program(graph, [], pseudo.scoring(model, graph), facts=_facts(model))
+        return Program(graph, [], pseudo.scoring(model, graph, bool(request.form)), facts=_facts(model))
     value = log_density(model, graph, request.method, request.order)
     total, derive = graph.total(value), Differentiator(graph)
     if request.output == "value":

@@ -37,15 +37,16 @@ def log_density(model: Diffusion, graph: MoveGraph, method: str) -> Value:
     return graph.where(spread, density, -math.inf) if method == "kessler" else density
 
 
-def scoring(model: Diffusion, graph: MoveGraph) -> list[Value]:
+def scoring(model: Diffusion, graph: MoveGraph, is_midway: bool) -> list[Value]:
     """Euler's log-likelihood, the sum of squared standardised moves, and then for the drift and the
     diffusion in turn the score and the expected information; last, Σ∇log σ."""
-    at, dt = model.at(graph, graph.x0), graph.dt
-    drift, precision = at(model.drift), at(1 / model.diffusion)
+    state = (graph.x0 + graph.x1) / 2 if is_midway else graph.x0
+    at, dt = model.at(graph, state), graph.dt
+    drift, precision = model.at(graph, graph.x0)(model.drift), at(1 / model.diffusion)
     log_sigma = at(model.diffusion).through("log")
     if model.power_law is not None and model.lower >= 0:
         [(exponent, _, coefficient)] = model.power_law.flat()
-        log_sigma = at(coefficient).through("log") + at(exponent) * graph.x0.through("log")
+        log_sigma = at(coefficient).through("log") + at(exponent) * state.through("log")
     residual = (graph.x1 - graph.x0 - drift * dt) * precision
     square = residual**2 / dt
     value = (LOG_TWO_PI + dt.through("log") + square) * -0.5 - log_sigma

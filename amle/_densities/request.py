@@ -18,7 +18,7 @@ ORDERS_TO_JUDGE = 2  # a fit of order J is judged by orders J + 1 and J + 2
 # scores:       rows of it and its gradient; their sums and the gradient's outer product
 # gradient:     sums of it and its gradient
 # curvature:    those and its Hessian
-# scoring:      Euler's least-squares sums, for start values
+# scoring:      Euler's least-squares sums, for start values; with ``form`` 1, the diffusion is taken midway
 # substep:      one step of the simulation scheme; ``form`` is 1 for a lower wall, plus 2 for an upper one
 # information:  rows of the integrands of the first-order Fisher information
 # coefficients: rows for the numerical density, with derivatives to ``order``; near the wall ``form``, if there is one

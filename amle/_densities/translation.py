@@ -45,6 +45,8 @@ def to_nodes(expression: sympy.Expr) -> Node:
         value = expressions.number(expression)
         return Parameter(int(expression.name[1:])) if value is None else Number(value)
     parts = tuple(map(to_nodes, expression.args))
+    if isinstance(expression, expressions.Whole):
+        return parts[0]
     if expression.is_Add or expression.is_Mul:
         return Sum(parts) if expression.is_Add else Product(parts)
     return Power(*parts) if expression.is_Pow else Call(type(expression).__name__, *parts)
@@ -61,7 +63,8 @@ def _power(base: sympy.Expr, exponent: sympy.Expr, is_positive: bool) -> sympy.E
     if exponent.has(X):
         return sympy.exp(exponent * _log(base, is_positive))
     # With a free exponent, x^g·c^-g could overflow where (x/c)^g does not.
-    degree, rest = _power_of_x(base) if is_positive and exponent.is_Rational else (sympy.S.Zero, base)
+    splits = is_positive and exponent.is_Rational and not expressions.is_steep(base, exponent)
+    degree, rest = _power_of_x(base) if splits else (sympy.S.Zero, base)
     return expressions.power(X, degree * exponent) * expressions.power(rest, exponent)
 
 

@@ -21,7 +21,7 @@ from amle._modelling.model import Model
 from amle._simulation.transition import log_densities, transition_rule
 
 _METHODS = ("first_order", "expansion", "exact", "numerical")
-_NEGLIGIBLE_PROBABILITY = 1e-16
+_NEGLIGIBLE_PROBABILITY, _RARE_START = 1e-16, 1e-11
 # Where the truncated sum passes through zero, its Hessian has a pole and no expectation. Moves whose two
 # forms of the expansion differ by more than this in log density are left out, and their probability is checked.
 _BROKEN = 1.0
@@ -92,7 +92,9 @@ def _first_order(process: Process, law: StationaryLaw, dt: float) -> Floats:
 @np.errstate(all="ignore")
 def by_quadrature(process: Process, law: StationaryLaw, dt: float, density: Density) -> tuple[Floats, float]:
     """The matrix, and the probability of the moves that it leaves out."""
-    threads, likely = thread_count(None), law.weights > _NEGLIGIBLE_PROBABILITY
+    if process.exact_law is None:  # each start then costs hundreds of numerical densities
+        law = StationaryLaw(process, law.line, width=2)
+    threads, likely = thread_count(None), law.weights > (_NEGLIGIBLE_PROBABILITY if process.exact_law else _RARE_START)
     x0 = law.x[likely]
     x, probabilities = transition_rule(process, law.line, x0, dt, threads)
     probabilities *= law.weights[likely, None]
@@ -104,7 +106,7 @@ def by_quadrature(process: Process, law: StationaryLaw, dt: float, density: Dens
     moves: dict[str, Floats | float] = {"x0": np.broadcast_to(x0[:, None], x.shape)[kept], "x1": x[kept], "dt": dt}
     weights = probabilities[kept]
     if density.method in TRUE_METHODS:
-        scores = Moves.whole(**moves).rows(density.request("scores"), process.theta, threads)[0][1:]
+        scores = Moves.whole(**moves).rows(density.rough().request("scores"), process.theta, threads)[0][1:]
         matrix = (scores * weights) @ scores.T
     else:
         each = np.arange(len(weights))

@@ -3,6 +3,7 @@
 import _ctypes
 import contextlib
 import ctypes
+import re
 import sys
 import tempfile
 import threading
@@ -59,7 +60,12 @@ def _loaded(code: Bytecode, content: bytes) -> _core.Kernel:
     def load(folder: Path) -> ctypes.CDLL:
         path = folder / f"{code.symbol}.so"
         path.write_bytes(content)
-        return ctypes.CDLL(str(path))
+        try:
+            return ctypes.CDLL(str(path))
+        except OSError as error:
+            if re.search("failed to map|not permitted|denied", str(error)):  # the folder forbids programs
+                raise
+            raise toolchain.CompileError(f"the C compiler made a library that does not load ({error})") from None
 
     library = _in_scratch(load, (None, cache.private_folder(creates=False)), "load")
     weakref.finalize(library, _ctypes.dlclose, library._handle).atexit = False

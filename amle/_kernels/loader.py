@@ -1,6 +1,7 @@
 """Find the kernel for a Request. SymPy is imported only if its bytecode is neither built in nor cached."""
 
 import ctypes
+import math
 import os
 import threading
 import time
@@ -15,6 +16,7 @@ from amle._kernels import cache as disk_cache
 from amle._kernels import libraries, tiers, toolchain
 
 _MOST_KEPT = 256  # a compiled library is unloaded once its kernel has left these and finished its pass
+_PAUSE = 5.0  # seconds after Ctrl-C in which the threads that were waiting start no other compiler
 _REAL_TIME = 3.0  # seconds lost for want of a compiler, before a warning is worth the user's attention
 
 
@@ -48,7 +50,7 @@ class _Entry:
 
     def compile_if_it_pays(self, items_ahead: float) -> None:
         gain = self.costs.saving(self.kernel, items_ahead) - self.costs.compiling
-        if gain < 0 and self.setting.tier == "auto":
+        if (gain < 0 and self.setting.tier == "auto") or time.monotonic() < _state.interrupted_at + _PAUSE:
             return
         where = tuple(map(os.environ.get, ("CC", "PATH", "AMLE_CACHE_DIR")))
         if where not in _state.failures:
@@ -59,6 +61,9 @@ class _Entry:
                 )
                 self.is_final = True
                 return
+            except KeyboardInterrupt:
+                _state.interrupted_at = time.monotonic()
+                raise
             except toolchain.CompileError as error:
                 _state.failures[where] = error.with_traceback(None)
                 _state.lost += time.monotonic() - started
@@ -74,7 +79,7 @@ class _State:
     def __init__(self) -> None:
         self.entries: dict[tuple[Request, tiers.Setting], _Entry] = {}
         self.failures: dict[tuple[str | None, ...], toolchain.CompileError] = {}
-        self.lost, self.has_warned = 0.0, False
+        self.lost, self.has_warned, self.interrupted_at = 0.0, False, -math.inf
         self.renew_locks()
 
     def renew_locks(self) -> None:
@@ -99,7 +104,7 @@ class _State:
         if is_first:
             warn(
                 f"amle interprets this model, because {failure}. The results are the same, but compiled code would "
-                f"be two to three times as fast. {failure.remedy}",
+                f"be about three times as fast. {failure.remedy}",
                 UserWarning,
             )
 

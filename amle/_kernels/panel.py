@@ -19,6 +19,7 @@ JOB_LENGTH = 8192
 _WORTH_A_THREAD = 65536
 # Where a parameter is about zero, the term that it multiplies shows in the score but not in the value.
 _ABOUT_ZERO = 1e-9
+_NEWTON_STEPS = 3  # a Hessian is seldom wanted fewer times
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Panel:
         jobs, owner, starts = self.jobs_of(series)
         count = self.count[jobs]
         work = int(count.sum())
-        kernel = loader.kernel(request, work)
+        kernel = loader.kernel(request, work * (_NEWTON_STEPS if request.output == "curvature" else 1))
         sums = np.empty((len(jobs), kernel.sum_count + 1))
         if not len(jobs):
             return sums

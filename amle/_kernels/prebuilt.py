@@ -25,7 +25,7 @@ def as_bytecode() -> list[Request]:
     requests = compiled()
     for model in (*_CLOSED_FORM, *_QUADRATURE):
         equation = model._equation
-        requests.append(Request(equation, "coefficients"))
+        requests += [Request(equation, "coefficients"), Request(equation, "scoring", form=1)]
         if model in _CLOSED_FORM:
             requests += [Request(equation, output, "exact") for output in _FOR_FITS]
         else:

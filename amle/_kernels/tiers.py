@@ -13,7 +13,7 @@ _TIERS = {"auto": "auto", "compiled": "compiled", "interpreter": "interpreter", 
 
 # Measured on a 2 GHz Xeon with gcc. Only their ratio matters, and that varies far less between machines.
 _SECONDS_TO_START_COMPILING, _SECONDS_TO_COMPILE_ONE = 0.2, 0.5e-3
-_SECONDS_SAVED_ON_ONE = {"avx512": 0.1e-9, "avx2": 0.2e-9, "portable": 0.3e-9}  # for one item
+_SECONDS_SAVED_ON_ONE = {"avx512": 0.22e-9, "avx2": 0.28e-9, "portable": 0.3e-9}  # for one item
 _USUAL_NODES = 4
 _LEAST_TIME_LIMIT = 30
 

@@ -15,8 +15,8 @@ _LEAST_DECAY = 1e-6
 _SPACING = 0.05  # in u
 # The time that a path needs to cross a layer, in steps between observations. A layer that paths reach and leave can
 # be thick, since only the mean of many short stays matters. One that a drift sweeps them through must be thin.
-_REFLECTING_LAYER, _ABSORBING_LAYER, _THINNEST_LAYER = 1e-2, 1e-3, 1e-6
-_ENTRY_SHARE = 1 / 8  # of that time, for the depth at which a path counts as having entered
+_REFLECTING_LAYER, _ABSORBING_LAYER, _THINNEST_LAYER = 4e-2, 2e-3, 1e-6
+_ENTRY_SHARE = 1 / 5  # of that time, for the depth at which a path counts as having entered
 
 
 def is_stationary(line: Line) -> bool:
@@ -47,6 +47,7 @@ class Layer(NamedTuple):
 
     entry: float
     stay: float  # infinite if the end absorbs
+    decay: float  # of the speed density in u, beyond the tables
     # Tables from the end inwards.
     x: Floats
     deeper: Floats  # the chance of being caught, to be seen deeper than the place of entry
@@ -69,8 +70,8 @@ def layer(line: Line, side: int, dt: float) -> Layer | None:
     crossing = np.cumsum(2 * slowness / np.maximum(np.abs(pull), np.abs(scale_fall))) * spacing / dt
     reflects = pull[0] > _LEAST_DECAY
     thick = int(np.searchsorted(crossing, _REFLECTING_LAYER if reflects else _ABSORBING_LAYER))
-    swept = int(np.argmax(np.append(scale_fall > 0.5, True)))
-    count = min(max(min(thick, swept), int(np.searchsorted(crossing, _THINNEST_LAYER))), len(x) - 1)
+    unswept = int(np.flatnonzero(scale_fall[:thick] < 0.5).max(initial=0))
+    count = min(max(unswept, int(np.searchsorted(crossing, _THINNEST_LAYER))), len(x) - 1)
     entry = np.searchsorted(crossing, crossing[count - 1] * _ENTRY_SHARE)
     if not 0 < entry < count - 1 or crossing[0] > 1e-3 * crossing[entry]:
         return None
@@ -84,14 +85,22 @@ def layer(line: Line, side: int, dt: float) -> Layer | None:
     )
     inside = np.clip(x[first:count], *np.nextafter(line.ends, line.ends[::-1]))
     if not reflects:
-        return Layer(x[entry], np.inf, inside, np.exp(log_scale - log_scale[0]), 0 * log_speed, log_speed)
+        return Layer(x[entry], np.inf, 1, inside, np.exp(log_scale - log_scale[0]), 0 * log_speed, log_speed)
     log_mass = np.logaddexp.accumulate([log_speed[0] - np.log(abs(pull[first])), *_log_cells(log_speed, spacing)])
     log_green = log_speed + log_scale
     unit = max(log_green.max(), log_mass[0] + log_scale[0])
     green, deeper = np.exp(log_green - unit), np.exp(log_mass + log_scale - unit)
     shallower = np.append(np.cumsum((green[1:] + green[:-1])[::-1])[::-1] * spacing / 2, 0)
     total = deeper[0] + shallower[0]
-    return Layer(x[entry], min(2 * total * np.exp(unit), 1e300), inside, deeper / total, shallower / total, log_mass)
+    return Layer(
+        x[entry],
+        min(2 * total * np.exp(unit), 1e300),
+        abs(pull[first]),
+        inside,
+        deeper / total,
+        shallower / total,
+        log_mass,
+    )
 
 
 def _log_cells(logs: Floats, spacing: float) -> Floats:

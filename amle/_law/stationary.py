@@ -23,13 +23,13 @@ class StationaryLaw:
     """Nodes ``x`` with probabilities ``weights``. Power-law tails beyond them are extrapolated."""
 
     @np.errstate(all="ignore")
-    def __init__(self, process: Process, line: Line) -> None:
+    def __init__(self, process: Process, line: Line, width: float = _FIRST_WIDTH) -> None:
         self.process, self.line = process, line
         left, right = (
             min(_REACH if end == 0 or math.isinf(end) else _REACH_TO_A_NONZERO_END, abs(limit))
             for end, limit in zip(line.ends, line.limits, strict=True)
         )
-        edges = self._valid_part(_FIRST_WIDTH * np.arange(-(left // _FIRST_WIDTH), right // _FIRST_WIDTH + 1))
+        edges = self._valid_part(width * np.arange(-(left // width), right // width + 1))
         anchor = None
         for rounds_left in reversed(range(80)):
             log_density, at_edges, anchor = self._log_density(edges, anchor)

@@ -1,6 +1,6 @@
 """A checked choice of density, and its sums as arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from numbers import Integral
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from amle._arrays import Floats, Integers
 from amle._densities.request import EXPANSIONS, MAX_CLOSED_FORM_ORDER, MAX_GENERAL_ORDER, METHODS, Output, Request
 from amle._errors import ModelError
 from amle._kernels.structure import structure
+from amle._likelihood.numerical import Effort
 from amle._likelihood.transitions import Transitions
 from amle._modelling.equation import Equation
 
@@ -34,6 +35,10 @@ class Density:
 
     def request(self, output: Output) -> Request:
         return Request(self.equation, output, self.method, self.order)
+
+    def rough(self) -> "Density":
+        """The same, but with no slow work on moves that are all but impossible. It may overrate those."""
+        return replace(self, order=Effort.UPPER_BOUND) if self.method == "numerical" else self
 
     def sums(self, output: Output, data: Transitions, thetas: Floats, series: Integers, threads: int) -> Sums:
         size = self.equation.size

@@ -1,5 +1,7 @@
 """Passes of the numerical density: the native inversion, and a chain of shorter steps for the moves that it leaves."""
 
+from enum import IntEnum
+
 import numpy as np
 from scipy import special
 
@@ -16,16 +18,24 @@ _TAIL_ERROR = 1e-3  # relative; it moves a normal score by less
 _DEPTHS = {"value": 0, "gradient": 1, "scores": 1, "curvature": 2}
 
 
+class Effort(IntEnum):
+    """What stands for the order of this density."""
+
+    UPPER_BOUND = -1  # no chains: an unresolved move counts with the most that it can have
+    USUAL = 0
+    SECOND_OPINION = 1
+
+
 def _inversion(request: Request) -> Inversion:
-    """Its order is 0, or 1 for a second opinion."""
-    return Inversion(request.equation, _DEPTHS[request.output], request.order, wants_outer=request.output == "scores")
+    fineness = int(request.order == Effort.SECOND_OPINION)
+    return Inversion(request.equation, _DEPTHS[request.output], fineness, wants_outer=request.output == "scores")
 
 
 def sums(panel: Panel, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
     """As ``Panel.sums``."""
     inversion, (jobs, owner, starts) = _inversion(request), panel.jobs_of(series)
     totals = inversion.sums(panel, jobs, thetas[owner], threads)
-    counts = totals[:, -1] * np.isfinite(totals[:, 0])
+    counts = totals[:, -1] * np.isfinite(totals[:, 0]) * (request.order != Effort.UPPER_BOUND)
     for row in np.flatnonzero((counts > 0) & (counts <= _MOST_CHAINS)):
         part = slice(panel.first[jobs[row]], panel.first[jobs[row]] + panel.count[jobs[row]])
         columns = {name: each[part] if isinstance(each, np.ndarray) else each for name, each in panel.columns.items()}
@@ -38,7 +48,8 @@ def sums(panel: Panel, request: Request, thetas: Floats, series: Integers, threa
 
 def rows(panel: Panel, request: Request, theta: Floats, threads: int) -> tuple[Floats, int]:
     """As ``Panel.rows``."""
-    found = _mended(_inversion(request), panel, theta, threads)
+    run = Inversion.rows if request.order == Effort.UPPER_BOUND else _mended
+    found = run(_inversion(request), panel, theta, threads)
     return found[:-2], int(unresolved(found).sum())
 
 

@@ -15,24 +15,25 @@ cdef extern from *:
 cdef class End:
     """A wall or an infinity, with its Layer or None. States are signed, so that they rise away from it."""
 
-    cdef double sign, place, entry, stay
+    cdef double sign, place, entry, stay, decay
     cdef const double[::1] x, deeper, shallower, log_mass
 
     def __init__(self, double sign, double place, layer):
         self.sign, self.place, self.entry, self.stay = sign, place, -INFINITY, INFINITY
         if layer is not None:
-            self.entry, self.stay, self.x = sign * layer.entry, layer.stay, sign * layer.x
+            self.entry, self.stay, self.decay, self.x = sign * layer.entry, layer.stay, layer.decay, sign * layer.x
             self.deeper, self.shallower, self.log_mass = layer.deeper, layer.shallower, layer.log_mass
 
     cdef double seen_at(self, double entered, double chance) noexcept nogil:
         """A state from the Green function, for a path that entered at this place in the tables."""
         cdef double deeper = read_at(self.deeper, entered), shallower = read_at(self.shallower, entered)
         chance *= deeper + shallower
-        if chance < deeper:
-            entered = place_of(self.log_mass, read_at(self.log_mass, entered) + log(chance / deeper), 1)
-        else:
-            entered = place_of(self.shallower, chance - deeper, -1)
-        return self.sign * read_at(self.x, entered)
+        if chance >= deeper:
+            return self.sign * read_at(self.x, place_of(self.shallower, chance - deeper, -1))
+        cdef double log_mass = read_at(self.log_mass, entered) + log(chance / deeper)
+        if log_mass < self.log_mass[0] and self.place == 0:  # only there can a double get nearer
+            return self.sign * max(self.x[0] * exp((log_mass - self.log_mass[0]) / self.decay), 1e-300)
+        return self.sign * read_at(self.x, place_of(self.log_mass, log_mass, 1))
 
 
 cdef double place_of(const double[::1] table, double value, double direction) noexcept nogil:

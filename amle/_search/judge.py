@@ -11,6 +11,7 @@ import numpy as np
 from amle._arrays import Flags, Floats, Integers
 from amle._densities.request import ORDERS_TO_JUDGE, Output
 from amle._likelihood.density import Density, Sums
+from amle._likelihood.numerical import Effort
 from amle._likelihood.transitions import Transitions
 from amle._search import matrices
 from amle._search.problem import FIRST_AUTOMATIC_ORDER, Options
@@ -24,7 +25,7 @@ _SUSPECT_RATIO = 2
 
 def judge_of(density: Density, ahead: int = ORDERS_TO_JUDGE) -> Density:
     if density.method == "numerical":
-        return Density(density.equation, "numerical", 1)  # the same, at a finer resolution
+        return Density(density.equation, "numerical", Effort.SECOND_OPINION)
     return Density(density.equation, "log_expansion", (density.order or FIRST_AUTOMATIC_ORDER) + ahead)
 
 

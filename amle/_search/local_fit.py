@@ -8,7 +8,7 @@ from amle._likelihood.density import Density
 from amle._modelling.roles import roles
 from amle._search import guesses, matrices
 from amle._search.coordinates import Coordinates
-from amle._search.newton import Maximum, Newton, Status
+from amle._search.newton import Maximum, Newton, Objective, Status
 from amle._search.problem import Batch, Options
 from amle._search.starts import Start, euler_sums
 
@@ -53,11 +53,29 @@ def _climb(batch: Batch, series: Integers, density: Density, theta: Floats, star
     sizes = batch.data.sizes[series]
     coordinates = Coordinates.of(options, options.among_free(roles(density.equation).amplitudes))
     if density.method == "numerical":
-        newton = Newton(objective, coordinates, _NUMERICAL_ITERATIONS, noise=_NUMERICAL_NOISE)
+        newton = Newton(
+            _thrifty(density, batch, series, options), coordinates, _NUMERICAL_ITERATIONS, noise=_NUMERICAL_NOISE
+        )
     else:
         newton = Newton(objective, coordinates, _ITERATIONS, strayed=strayed if density.method in EXPANSIONS else None)
     # One more Newton step follows, unchecked. The Hessian from before it is then right to about 1e-6.
     return newton.maximise(theta, start.information[series], sizes, np.clip(1e-9 * sizes, 1e-6, 1e-2))
+
+
+def _thrifty(density: Density, batch: Batch, series: Integers, options: Options) -> Objective:
+    """The numerical likelihood, but with no slow work on a point that its upper bound already rejects."""
+    bound, best = density.rough(), np.full(len(series), -np.inf)
+
+    def objective(point: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
+        sums = bound.sums("curvature", batch.data, point, series[rows], options.threads)
+        if len(open_ := np.flatnonzero((sums.unresolved > 0) & (sums.value > best[rows] - 1))):
+            mended = density.sums("curvature", batch.data, point[open_], series[rows[open_]], options.threads)
+            for column, again in zip(sums, mended, strict=True):
+                column[open_] = again
+        best[rows] = np.fmax(best[rows], sums.value)
+        return sums[:3]
+
+    return objective
 
 
 def _nearby_finite(

@@ -181,7 +181,7 @@ class Newton:
             faithful, at.damping / 8 * (at.damping > 1e-9), np.maximum(at.damping * 5, _LEAST_DAMPING)
         )
         if self.strayed is None:
-            at.trust = np.where(faithful, 4 * at.trust, np.fmin(at.trust, np.abs(dot(step, times(at.metric, step)))))
+            at.trust = self._new_trust(at.trust, np.abs(dot(step, times(at.metric, step))), accepted, faithful)
         new = (trial, position, value, score, hessian, np.where(model.distance > 0, model.distance, np.inf))
         if not accepted.all():
             for after, before in zip(
@@ -190,6 +190,13 @@ class Newton:
                 after[~accepted] = before[~accepted]
         at.theta, at.position, at.value, at.score, at.hessian, at.last_distance = new
         return accepted & (dot(position, times(at.metric, position)) > 4 * at.trust)
+
+    def _new_trust(self, trust: Floats, length: Floats, accepted: Flags, faithful: Flags) -> Floats:
+        if self.scoring:  # its passes are cheap, and its first guesses can be far off
+            return np.where(faithful, 4 * trust, np.fmin(trust, length))
+        return np.where(
+            faithful, np.fmax(trust, 4 * np.fmin(trust, length)), np.fmin(trust, length) / np.where(accepted, 1, 4)
+        )
 
 
 def _is_finite(value: Floats, hessian: Floats) -> Flags:

@@ -47,6 +47,7 @@ class Options:
     upper: Floats
     cov_type: str
     threads: int
+    scores_midway: bool = False  # see steadier_starts
 
     @cached_property
     def free(self) -> Integers:

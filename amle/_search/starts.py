@@ -21,6 +21,7 @@ from amle._search.problem import Batch, Options
 _THINNING, _LEAST_THINNED = 16, 16384
 _GUESSES, _FINALISTS, _SEARCH_SIZE = 96, 6, 8192
 _LEAST_SQUARES_STEPS, _ITERATIONS = 5, 50
+_FEW_FOR_A_PARAMETER = 10  # transitions
 _CLOSE_ENOUGH = 0.1  # standard errors
 _CREDIBLE_SHORTFALL = 10  # in log-likelihood
 
@@ -42,7 +43,8 @@ class _EulerSums(NamedTuple):
 
 def euler_sums(data: Transitions, theta: Floats, series: Integers, options: Options) -> _EulerSums:
     size = theta.shape[1]
-    sums = data.sums(Request(options.model._equation, "scoring"), theta, series, options.threads)
+    request = Request(options.model._equation, "scoring", form=1 if options.scores_midway else None)
+    sums = data.sums(request, theta, series, options.threads)
     both = size + size * (size + 1) // 2
     drift, diffusion, slope = (sums[:, 2 : 2 + both], sums[:, 2 + both : 2 + 2 * both], sums[:, 2 + 2 * both : -1])
     halves = [part for half in (drift, diffusion) for part in (half[:, :size], symmetric(half[:, size:], size))]
@@ -56,23 +58,43 @@ class _Candidates(NamedTuple):
     settled: Flags
 
 
-def find_starts(batch: Batch, options: Options) -> Start:
-    sizes, thinned = batch.data.sizes, batch
-    series = np.arange(len(sizes))
-    if sizes.max() > _LEAST_THINNED:
-        thinned = replace(batch, data=batch.data.thinned(np.maximum(sizes // _THINNING, _LEAST_THINNED)))
+def thinned(batch: Batch) -> Batch:
+    sizes = batch.data.sizes
+    if sizes.max() <= _LEAST_THINNED:
+        return batch
+    return replace(batch, data=batch.data.thinned(np.maximum(sizes // _THINNING, _LEAST_THINNED)))
+
+
+def steadier_starts(batch: Batch, series: Integers, options: Options) -> list[Floats]:
+    """With the diffusion taken halfway along each move. That is biased, but no move can weigh without bound."""
+    midway = replace(options, scores_midway=True)
+    points = [find_starts(batch, midway, series).theta]
+    # On a very short series, an exponent can silence the noise at a few values that the drift then fits exactly.
+    exponents = dict.fromkeys(roles(options.model._equation).exponents - set(options.fixed), 0.5)
+    if exponents and (is_short := batch.data.sizes[series] < _FEW_FOR_A_PARAMETER * len(options.free)).any():
+        points.append(find_starts(batch, replace(midway, fixed=options.fixed | exponents), series).theta)
+        points[-1][~is_short] = np.nan
+    return points
+
+
+def find_starts(batch: Batch, options: Options, series: Integers | None = None) -> Start:
+    """A row for each of ``series``; by default for all."""
+    series = np.arange(len(batch.low)) if series is None else series
+    sizes, part = batch.data.sizes[series], thinned(batch)
     searched = guesses.needs_a_search(options)
     if searched:
-        theta, value, information, _ = _best_of_many(thinned, series, options)
+        theta, value, information, _ = _best_of_many(part, series, options)
     else:
-        theta, value, information, _ = _refine(thinned, guesses.plain(batch, series, options), series, options)
+        theta, value, information, _ = _refine(part, guesses.plain(batch, series, options), series, options)
         if len(failed := np.flatnonzero(~np.isfinite(value))):
-            theta[failed], value[failed], information[failed], _ = _best_of_many(thinned, failed, options)
-    if thinned is not batch:
-        information = information * (sizes / thinned.data.sizes)[:, None, None]
+            theta[failed], value[failed], information[failed], _ = _best_of_many(part, series[failed], options)
+    if part is not batch:
+        information = information * (sizes / part.data.sizes[series])[:, None, None]
         # A sample of a short time span says little of a nonlinear drift, however many transitions it has.
-        if searched and len(redone := np.flatnonzero((thinned.data.sizes < sizes) & np.isfinite(value))):
-            theta[redone], value[redone], information[redone], _ = _refine(batch, theta[redone], redone, options)
+        if searched and len(redone := np.flatnonzero((part.data.sizes[series] < sizes) & np.isfinite(value))):
+            theta[redone], value[redone], information[redone], _ = _refine(
+                batch, theta[redone], series[redone], options
+            )
     theta[~np.isfinite(value)] = np.nan
     return Start(theta, information)
 

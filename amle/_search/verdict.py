@@ -7,13 +7,14 @@ import numpy as np
 from amle._arrays import Flags, Floats
 from amle._data.intake import Sample
 from amle._data.observations import Observations
+from amle._densities.request import TRUE_METHODS
 from amle._errors import ApproximationWarning, ConvergenceWarning
 from amle._kernels.structure import structure
 from amle._likelihood.density import Density
 from amle._likelihood.diagnosis import unresolved_text
 from amle._likelihood.transitions import panel_of
 from amle._modelling.nodes import has_state
-from amle._search.estimator import Estimates, on_bounds
+from amle._search.estimates import Estimates, on_bounds
 from amle._search.judge import judge_of
 from amle._search.newton import Status
 from amle._search.problem import Batch, Options
@@ -48,8 +49,11 @@ class Verdict:
         estimates, model = self.estimates, self.options.model
         names, status = np.array(model.params, dtype=object)[self.options.free], estimates.status[row]
         uses_state, texts = has_state(model._equation.drift, model._equation.diffusion), []
+        density = estimates.density(model._equation, row)
+        is_true = density.method in TRUE_METHODS
         if status != Status.CONVERGED:
-            texts.append(f"The fit did not converge: {_FAILURES[status]}")
+            cause = _TRULY_UNDEFINED if is_true and status != Status.STALLED else _FAILURES[status]
+            texts.append(f"The fit did not converge: {cause}")
         if status >= Status.RAN_AWAY:
             is_climb = self.options.chooses_order and not self.options.chooses_method
             is_exact = is_climb and structure(model._equation).family is not None
@@ -68,8 +72,9 @@ class Verdict:
             for name in names[self.pinned[row]]
         ]
         reasons = [Reason(text, ConvergenceWarning) for text in texts]
+        if is_true and status != Status.CONVERGED:
+            return reasons  # no approximation is to blame
         if estimates.unresolved[row]:
-            density = estimates.density(model._equation, row)
             reasons.append(Reason(unresolved_text(density, estimates.unresolved[row]), ApproximationWarning))
         if estimates.error[row] > RELIABLE_ERROR and (status != Status.STALLED or estimates.error[row] < np.inf):
             reasons.append(Reason(self._approximation_text(row, sample), ApproximationWarning))
@@ -91,6 +96,7 @@ class Verdict:
         return f'{text} Use method="{true_method}", or leave both method and order at "auto".'
 
 
+_TRULY_UNDEFINED = "some transition is impossible, or the model undefined, everywhere near a consistent start."
 _FAILURES = {
     Status.STALLED: "the likelihood has no maximum within reach, so some parameter may be heading for zero or "
     "infinity, or a zero of the diffusion for an observation. "

@@ -13,7 +13,7 @@ from amle._likelihood.transitions import Moves
 
 _AT_A_TIME = 1 << 16
 # A rule has Gauss nodes between the quantiles of these normal scores. The quantiles need not be accurate.
-_SCORES, _NODES, _MOST_ROUNDS = np.linspace(-7, 7, 11), 6, 24
+_SCORES, _NODES, _MOST_ROUNDS = np.linspace(-6.5, 6.5, 11), 8, 24
 
 
 @np.errstate(all="ignore")
@@ -47,7 +47,7 @@ def transition_rule(process: Process, line: Line, x0: Floats, dt: float, threads
     edges, (abscissas, weights) = _quantiles(process, line, x0, dt, threads), gauss_legendre(_NODES)
     lengths = np.diff(edges)[:, :, None]
     at = line.at((edges[:, :-1, None] + lengths * abscissas).reshape(len(x0), -1))
-    log_density = log_densities(process, Density(equation, "numerical"), x0, at.x, dt, threads)
+    log_density = log_densities(process, Density(equation, "numerical").rough(), x0, at.x, dt, threads)
     return at.x, np.nan_to_num(np.exp(log_density) * at.stretch * (lengths * weights).reshape(len(x0), -1))
 
 
