@@ -15,6 +15,7 @@ from amle._kernels import tiers
 from amle._kernels.threads import thread_count
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "performance.md"
+REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 COMPARISONS = {"≥": operator.ge, "≤": operator.le}
 rows = []
 

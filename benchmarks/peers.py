@@ -53,3 +53,22 @@ def pymle_fit(x, dt, density="AitSahalia", tuned=False):
     with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return AnalyticalMLE(x, bounds, dt, transition, minimizer).estimate_params(np.array([1, 0.1, 0.2])).params
+
+
+def pymle_ctmc_fit(x, dt, states=300):
+    """CKLS by a Markov chain on a grid, from a start near the estimate. Its drift is a + b·x."""
+    from pymle.ctmc.CTMCEstimator import CTMCEstimator
+    from pymle.ctmc.Generator1D import Generator1D
+    from pymle.ctmc.StateSpace import StateSpace
+    from pymle.models import CKLS
+
+    space = StateSpace.from_sample(sample=x, is_positive=True, N_states=states)
+    binned, index = space.bin_path(x)
+    generator = Generator1D(model=CKLS())
+    generator.states = space.states
+    bounds = [(0.001, 1), (-5, 5), (0.1, 10), (0.1, 2)]
+    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        estimator = CTMCEstimator(binned_sample=binned, s_index=index, dt=dt, generator=generator, param_bounds=bounds)
+        a, b, sigma, rho = estimator.estimate_params(np.array([0.06, -1, 2, 1])).params
+    return np.array([-b, -a / b, sigma, rho])

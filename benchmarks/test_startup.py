@@ -4,11 +4,11 @@ import os
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
 import pytest
+from conftest import REAL_DATA
 
-FEDFUNDS = Path(__file__).resolve().parents[2] / "shared" / "data" / "FEDFUNDS.csv"
+FEDFUNDS = REAL_DATA / "FEDFUNDS.csv"
 FORMULA = 'amle.Model("k*(a - x)", "sqrt(b + c*x^2)")'
 IMPORTS = "import pandas, scipy.optimize, sympy"
 

@@ -123,3 +123,9 @@ def test_real_downloads(run):
     assert status == 2
     assert all(words in errors for words in ("Two values", "not positive", "2020-03-25", "real line"))
     assert run("fit --model vasicek", dots)[0] == 0
+
+
+def test_simulate_can_keep_an_absorbed_path(capsys):
+    words = "simulate --model cev --params mu=-1 sigma=2 rho=0.7 -n 50 --dt 1 --x0 0.1 --seed 0 --boundary absorb"
+    assert main(words.split()) == 0
+    assert capsys.readouterr().out.endswith("50.0,0.0\n")

@@ -79,8 +79,7 @@ def test_residuals_are_the_normal_scores_of_the_exact_law(dt):
         general = amle.fit("ckls", x, dt, fixed=CIR | {"rho": 0.5}, order=2, method="log_expansion").resid
     assert closed.to_numpy() == pytest.approx(expected, abs=1e-4)
     assert list(closed.index) == list(range(1, 401))
-    # At the longest step, most transitions fall back on simulated draws.
-    assert np.sqrt(np.mean((general - expected) ** 2)) < (0.01 if dt < 0.1 else 0.07)
+    assert general.to_numpy() == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize(("model", "params"), [("three_halves", [10, 0.08, 0.8]), ("ckls", [0.9, 0.09, 1.2, 1.4])])

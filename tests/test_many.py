@@ -18,9 +18,10 @@ def assert_row_is_the_fit(row, *arguments, **options):
     assert row[names].tolist() == pytest.approx(result.params.tolist(), rel=1e-8)
     assert row[[f"{name}_se" for name in names]].tolist() == pytest.approx(result.bse.tolist(), rel=1e-5, nan_ok=True)
     assert row["llf"] == pytest.approx(result.llf, rel=1e-10)
-    assert row[["nobs", "order", "converged", "reliable"]].tolist() == [
+    assert (None if row["order"] is pd.NA else row["order"]) == result.order
+    assert row[["nobs", "method", "converged", "reliable"]].tolist() == [
         result.nobs,
-        result.order,
+        result.method,
         result.converged,
         result.reliable,
     ]
@@ -33,7 +34,7 @@ def assert_row_is_the_fit(row, *arguments, **options):
 def test_each_row_is_what_fit_gives(model, options):
     paths = amle.simulate("cir", CIR, 200, 1 / 4, paths=25, seed=0)
     table = amle.fit_many(model, paths, 1 / 4, **options)
-    assert options or table["order"].nunique() > 1
+    assert options or table["method"].nunique() > 1
     for number, series in enumerate(paths):
         assert_row_is_the_fit(table.loc[number], model, series, 1 / 4, **options)
 

@@ -123,3 +123,10 @@ def test_catalogue_names_ignore_case_and_a_slip_gets_a_suggestion():
 def test_an_order_past_the_limits_is_refused(model, order):
     with pytest.raises(ModelError, match="order"):
         amle.Likelihood(model, [1, 2], 1, order=order)
+
+
+def test_a_steep_power_does_not_lose_its_term_to_underflow():
+    steep = Model("-a*(x/5000)^100", "s", domain=(0, None))
+    assert amle.logpdf(steep, [1, 1], 5000, 4999, 1, method="euler") == pytest.approx(-0.5 * np.log(2 * np.pi))
+    with pytest.raises(ModelError, match="too small for a double"):
+        amle.logpdf(Model("-a*exp(x)*exp(-750)", "s"), [1, 1], 750, 749, 1)

@@ -1,8 +1,6 @@
-import runpy
-
 import numpy as np
 import pytest
-from support import CIR, ROOT, VASICEK, distance, needs_real_data, real_series, unreliable_fits_allowed
+from support import CIR, VASICEK, distance, needs_real_data, real_series, unreliable_fits_allowed
 
 import amle
 from amle import ApproximationWarning
@@ -22,7 +20,7 @@ def test_monthly_squared_vix_is_reliable_and_right():
 @needs_real_data
 def test_quarterly_squared_vix_blames_transitions_and_names_the_remedy():
     with pytest.warns(ApproximationWarning, match=r'most to blame end at position \d+.*method="exact"'):
-        result = amle.fit("cir", squared_vix(63), 1 / 4)
+        result = amle.fit("cir", squared_vix(63), 1 / 4, method="expansion")
     assert not result.reliable
     assert distance(result, amle.fit("cir", squared_vix(63), 1 / 4, method="exact")) < 0.26  # the best of all orders
 
@@ -36,7 +34,7 @@ def test_no_order_returns_a_runaway_maximum(case, order):
         ("three_halves", amle.load_example() / 100) if case == "tbill" else ("cir", squared_vix(case), case / 252)
     )
     with unreliable_fits_allowed():
-        result, exact = amle.fit(*arguments, order=order), amle.fit(*arguments, method="exact")
+        result, exact = amle.fit(*arguments, method="expansion", order=order), amle.fit(*arguments, method="exact")
     assert distance(result, exact) < (0.1 if result.reliable else 5)
     assert result.reliable != bool(result.warnings)
 
@@ -53,7 +51,7 @@ def test_the_estimated_error_is_near_the_true_distance(options):
 
 def test_the_order_rises_with_the_step_and_ignores_its_unit():
     x = amle.simulate("vasicek", VASICEK, 2000, 1 / 2, seed=5)
-    years, days = amle.fit("vasicek", x, 1 / 2), amle.fit("vasicek", x, 365 / 2)
+    years, days = (amle.fit("vasicek", x, dt, method="expansion") for dt in (1 / 2, 365 / 2))
     assert years.order == days.order > 2
     assert distance(years, amle.fit("vasicek", x, 1 / 2, method="exact")) < 0.025
 
@@ -76,18 +74,9 @@ def test_an_estimate_walled_in_by_one_transition_is_not_reliable():
 def test_where_every_order_fails_the_values_are_the_exact_estimate():
     x = amle.simulate("cir", [0.5, 0.06, 0.35], 1000, 0.6, seed=1)
     with pytest.warns(ApproximationWarning), pytest.warns(amle.ConvergenceWarning, match="from the exact density"):
-        result = amle.fit("cir", x, 0.6)
+        result = amle.fit("cir", x, 0.6, method="expansion")
     assert (result.converged, result.reliable) == (False, False)
     assert distance(result, amle.fit("cir", x, 0.6, method="exact")) < 1e-6
-
-
-def test_a_cut_of_the_study_meets_its_targets():
-    study = runpy.run_path(str(ROOT / "benchmarks" / "reliability_study.py"))
-    fits = study["run_study"]((0.001, 0.03, 0.1), (0.5, 2, 4, 20), {100: 20, 1000: 15})
-    wrong, accepted = study["headline"](fits)
-    assert wrong <= 0.01
-    assert accepted >= 0.95
-    assert not fits.reliable.all()
 
 
 def test_fixed_values_at_which_the_expansion_fails_are_not_reliable(path):

@@ -34,7 +34,15 @@ def test_the_other_exact_laws():
 
 
 @pytest.mark.parametrize(
-    ("sigma", "dt", "paths"), [(0.18, 1 / 252, 10**5), (0.18, 1, 10**5), (0.35, 0.25, 50_000), (0.5, 0.25, 20_000)]
+    ("sigma", "dt", "paths"),
+    [
+        (0.18, 1 / 252, 10**5),
+        (0.18, 1, 10**5),
+        (0.35, 0.25, 50_000),
+        (0.5, 0.25, 20_000),
+        (1.3, 1, 20_000),
+        (3, 1, 20_000),
+    ],
 )
 def test_the_scheme_has_no_visible_bias_even_where_it_reaches_the_boundary(sigma, dt, paths):
     ends = simulate("ckls", CKLS | {"sigma": sigma}, 1, dt, x0=0.04, paths=paths, seed=1)[:, 1]
@@ -50,6 +58,7 @@ def test_the_scheme_has_no_visible_bias_even_where_it_reaches_the_boundary(sigma
         ("cir", [1, 2, 1], stats.gamma(4, scale=0.5)),
         ("igbm", [1, 2, 1], stats.invgamma(3, scale=4)),
         ("jacobi", [1.5, 0.4, 0.5], stats.beta(4.8, 7.2)),
+        ("jacobi", [0.525, 1 / 21, 0.5**0.5], stats.beta(0.1, 2)),
         ("pearson", [1, 0, 0.25, 0, 1], stats.t(5, scale=np.sqrt(0.8))),
     ],
 )
@@ -78,6 +87,42 @@ def test_paths_are_reflected_at_both_ends():
     assert ends.min() < 0.001 < 0.999 < ends.max()
 
 
+@pytest.mark.parametrize(("model", "sigma"), [("cir", 0.18), ("ckls", 0.18), ("ckls", 0.8)])
+def test_a_path_may_start_on_a_boundary_that_it_leaves(model, sigma):
+    params = (CKLS if model == "ckls" else CIR) | {"sigma": sigma}
+    paths = simulate(model, params, 1, 0.5, x0=0, paths=3000, seed=0)
+    assert not paths[:, 0].any()
+    assert_follows(paths[:, 1], cir_law(0.892, 0.09, sigma, 1e-300, 0.5))
+
+
+@pytest.mark.parametrize("rho", [0.5, 0.8])
+def test_absorbed_paths_can_be_kept(rho):
+    paths = simulate("cev", [0, 1, rho], 3, 1, x0=1, paths=10_000, seed=0, boundary="absorb")
+    chance = stats.gamma(0.5 / (1 - rho)).sf(1 / (6 * (1 - rho) ** 2))
+    assert (paths[:, -1] == 0).mean() == pytest.approx(chance, abs=3 * np.sqrt(chance * (1 - chance) / 10_000))
+    assert not paths[paths[:, 1] == 0, 2:].any()
+
+
+def test_either_end_may_absorb():
+    neutral = Model("0", "s*sqrt(x*(1 - x))", domain=(0, 1))
+    ends = simulate(neutral, [1], 20, 1.0, x0=0.3, paths=4000, seed=1, boundary="absorb")[:, -1]
+    assert (set(ends), ends.mean()) == ({0, 1}, pytest.approx(0.3, abs=0.022))
+
+
+def test_walls_may_depend_on_parameters():
+    shifted = simulate(Model("k*(m - x)", "s*sqrt(x + c)"), [0.5, 0.005, 0.2, 0.015], 1, 1, paths=5000, seed=0)
+    assert_follows(shifted[:, 1], stats.gamma(0.5, -0.015, 0.04))
+    well = simulate(Model("-k*tan((x - m)/b)", "s"), [0.2, 7, 0.5, 0.2**0.5], 1, 1, paths=5000, seed=0)
+    assert_follows(np.sin((well[:, 1] - 7) / 0.5), stats.uniform(-1, 2))
+
+
+def test_a_boundary_that_turns_paths_back_only_very_near_it_acts_as_a_reflecting_one():
+    def ends(am1):
+        return simulate("ait_sahalia", [am1, 0, -0.3, -1, 0.05, 0.1], 1, 1, x0=0.01, paths=2000, seed=0)[:, 1]
+
+    assert stats.ks_2samp(ends(1e-12), ends(0), method="asymp").pvalue > 0.002
+
+
 def test_a_long_path_is_continuous_across_its_tiles():
     x = simulate("vasicek", [0.01, 0, 1], 100_000, 0.01, x0=50, seed=0)
     assert np.abs(np.diff(x)).max() < 0.6
@@ -96,7 +141,9 @@ def test_every_tier_takes_the_same_path(monkeypatch):
     [
         (("gbm", [0.1, 0.2], 5, 1), {}, ModelError, "no stationary law.*x0"),
         (("gbm", [9, 0.2], 500, 1), {"x0": 1}, ModelError, "overflows"),
-        (("cev", [-1, 2, 0.7], 50, 1), {"x0": 0.1, "seed": 0}, ModelError, "absorbed"),
+        (("cev", [-1, 2, 0.7], 50, 1), {"x0": 0.1, "seed": 0}, ModelError, 'absorbed at 0.*boundary="absorb"'),
+        (("logistic", [1, 1, 1], 5, 1), {"x0": 0}, DataError, "outside the domain"),
+        (("cir", CIR, 5, 1), {"boundary": "reflect"}, ModelError, "boundary must be"),
         (("double_well", [1, -5, 1], 50, 1), {"x0": 2, "seed": 0}, ModelError, "explodes"),
         ((Model("k*(a - x)", "s", domain=(0, None)), [1, 0.1, 5], 50, 1), {"x0": 1, "seed": 0}, ModelError, "leaves"),
         (("cir", CIR | {"sigma": -1}, 5, 1), {"x0": 1}, ModelError, "not positive"),

@@ -166,6 +166,22 @@ def test_a_slow_compile_says_so_and_ctrl_c_stops_it(hanging, tmp_path):
     assert [entry.suffix for entry in (tmp_path / "cache").iterdir()] == [".code"]
 
 
+def test_after_ctrl_c_no_waiting_thread_starts_another_compiler(compiler, monkeypatch):
+    compiler.behave("kill -INT $$")
+    monkeypatch.setenv("AMLE_KERNELS", "compiled")
+    with pytest.raises(KeyboardInterrupt):
+        density()
+    density()
+    assert compiler.runs() == 1
+
+
+def test_a_library_that_does_not_load_is_blamed_on_the_compiler(compiler, monkeypatch):
+    compiler.behave('while [ "$1" != -o ]; do shift; done; echo junk > "$2"')
+    monkeypatch.setenv("AMLE_KERNELS", "compiled")
+    with pytest.warns(UserWarning, match="compiler made a library that does not load"):
+        density()
+
+
 def test_the_main_models_need_neither_sympy_nor_a_compiler(tmp_path):
     code = """
 import sys, amle

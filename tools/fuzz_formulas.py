@@ -68,7 +68,7 @@ def use(seed: int) -> None:
     with named_errors:
         model = amle.Model(*case(seed), domain=rng.choice([(0, None), (0, None), (None, None), (0, 2)]))
         theta, data = [rng.uniform(0.3, 1.2) for _ in model.params], [0.7, 0.72, 0.69]
-        method = rng.choice(["exact", "kessler", "shoji_ozaki", "log_expansion"])
+        method = rng.choice(["exact", "kessler", "shoji_ozaki", "log_expansion", "numerical"])
         for call in (
             lambda: amle.Likelihood(model, data, 0.01).evaluate(theta),
             lambda: amle.logpdf(model, theta, 0.7, 0.72, 0.01, method=method, order=4),

@@ -52,7 +52,9 @@ class Diffusion:
     @cached_property
     def unit_drift_powers(self) -> PowerSum | None:
         """μ_Y as a sum of powers of x, where the diffusion is a single power."""
-        drift = PowerSum.of(self.drift)
+        return self._unit_drift_from(PowerSum.of(self.drift))
+
+    def _unit_drift_from(self, drift: PowerSum | None) -> PowerSum | None:
         if drift is None or self.power_law is None:
             return None
         [(exponent, _, coefficient)] = self.power_law.flat()
@@ -61,12 +63,14 @@ class Diffusion:
 
     @cached_property
     def family(self) -> Family | None:
-        if self.unit_drift_powers is None or self.power_law is None:
+        # The family has two terms, so multiplying out sums cannot cancel digits as it could in general.
+        unit_drift = self._unit_drift_from(PowerSum.of(self.drift, multiplies_out=True))
+        if unit_drift is None or self.power_law is None:
             return None
         [(exponent, _, coefficient)] = self.power_law.flat()
         if not exponent.is_Rational or (self.lower < 0 and exponent != 0):
             return None
-        terms, power, zero = self.unit_drift_powers.terms, 1 - exponent, sympy.S.Zero
+        terms, power, zero = unit_drift.terms, 1 - exponent, sympy.S.Zero
         level, linear, inverse = (zero, 0), (power, int(power == 0)), (-power, 0)
         scale = 1 / (coefficient * (abs(power) or 1))
         sign = -1 if power < 0 else 1  # y is kept positive, so it falls where x rises

@@ -1,5 +1,6 @@
 """Sums of terms c(θ)·x^a(θ)·log(x)^k. They stay short under differentiation, unlike general formulas."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from amle._densities.translation import LOG, X
 
 # Squaring doubles the rounding error, so higher multiples of an exponent get an exponential of their own.
 _MOST_MULTIPLES = 100
+_MOST_PRODUCTS = 16
 
 Shape = tuple[sympy.Expr, int]  # (a, k)
 
@@ -34,8 +36,8 @@ class PowerSum:
         return cls.collect([(exponent, logs, coefficient)])
 
     @classmethod
-    def of(cls, expression: sympy.Expr) -> "PowerSum | None":
-        """None if the expression has another form, or only after multiplying out sums, which can cancel."""
+    def of(cls, expression: sympy.Expr, multiplies_out: bool = False) -> "PowerSum | None":
+        """None if the expression has another form; by default also if it takes multiplying out sums."""
         if not expression.has(X):
             return cls.term(expression)
         if expression == X:
@@ -43,14 +45,15 @@ class PowerSum:
         if expression == LOG(X):
             return cls.term(sympy.S.One, 0, 1)
         if expression.is_Pow and not expression.exp.has(X):
-            base = cls.of(expression.base)
+            base = cls.of(expression.base, multiplies_out)
             return None if base is None else base.raised(expression.exp)
         if not (expression.is_Add or expression.is_Mul):
             return None
-        parts = [part for arg in expression.args if (part := cls.of(arg)) is not None]
+        parts = [part for arg in expression.args if (part := cls.of(arg, multiplies_out)) is not None]
         if len(parts) < len(expression.args):
             return None
-        if expression.is_Mul and sum(len(part.terms) > 1 for part in parts) > 1:
+        sizes = [len(part.terms) for part in parts if len(part.terms) > 1]
+        if expression.is_Mul and len(sizes) > 1 and not (multiplies_out and math.prod(sizes) <= _MOST_PRODUCTS):
             return None
         result = parts[0]
         for part in parts[1:]:

@@ -84,8 +84,8 @@ def _quantiles(process: Process, line: Line, x0: Floats, dt: float, threads: int
 
 
 def _interpolated(u: Floats, scores: Floats) -> Floats:
-    """Beyond the known points, by no more than their span."""
-    span, slopes = u[-1] - u[0], np.diff(scores) / np.maximum(np.diff(u), 1e-300)
-    below, above = (span * max(slope, 1e-3 / span) for slope in slopes[[0, -1]])
-    wider = np.concatenate([[scores[0] - below], scores, [scores[-1] + above]]) + 1e-9 * np.arange(len(u) + 2)
-    return np.interp(_SCORES, wider, [u[0] - span, *u, u[-1] + span]) + 1e-3 * span * _SCORES
+    """Beyond the known points it follows their last slope, but for no more than twice their span."""
+    reach, slopes = 2 * (u[-1] - u[0]), np.diff(scores) / np.maximum(np.diff(u), 1e-300)
+    lowest, highest = min(scores[0] - reach * slopes[0], _SCORES[0]), max(scores[-1] + reach * slopes[-1], _SCORES[-1])
+    wider = np.array([lowest, *scores, highest]) + 1e-9 * np.arange(len(u) + 2)
+    return np.interp(_SCORES, wider, [u[0] - reach, *u, u[-1] + reach])
