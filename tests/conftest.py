@@ -11,6 +11,8 @@ from amle._kernels import loader
 def pytest_configure(config):
     """One empty cache for the run, which its workers and subprocesses share."""
     os.environ["MPLBACKEND"] = "Agg"
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, and the workers fill the cores already
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every subprocess compiles the package anew
     if not hasattr(config, "workerinput") and "AMLE_CACHE_DIR" not in os.environ:
         folder = os.environ["AMLE_CACHE_DIR"] = tempfile.mkdtemp(prefix="amle-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))

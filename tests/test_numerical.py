@@ -73,6 +73,11 @@ def test_value_score_and_hessian_with_unequal_steps(monkeypatch, variant, model,
     assert own.score_obs(params) == pytest.approx(exact.score_obs(params), rel=1e-3, abs=1e-3)
 
 
+def test_values_may_lie_as_near_a_boundary_as_a_double_allows():
+    moves = ("cir", cir_params(0.05), [1e-300, 1e-3, 1e-120, 1], [1e-3, 1e-300, 1e-120, 1], 0.004)
+    assert numerical(*moves) == pytest.approx(amle.logpdf(*moves, method="exact"), abs=1e-5)
+
+
 def test_a_tie_against_a_strong_drift_goes_through_a_chain_of_shorter_steps():
     params = cir_params(1000)
     own, exact = (amle.Likelihood("cir", [0.12, 0.12, 0.1], 1, method=method) for method in ("numerical", "exact"))

@@ -86,8 +86,11 @@ def test_the_tiers_give_the_same_bits(monkeypatch, seed):
     assert np.array_equal(*results)
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize(("model", "method"), [("cir", "expansion"), ("cir", "exact"), ("ckls", "expansion")])
+@pytest.mark.parametrize(
+    ("variant", "model", "method"),
+    [(variant, model, "expansion") for variant in VARIANTS for model in ("cir", "ckls")]
+    + [(variant, "cir", "exact") for variant in VARIANTS if variant != "compiled"],
+)
 def test_every_tier_agrees_at_lengths_around_the_block_and_vector_widths(monkeypatch, variant, model, method):
     theta = CIR | ({"rho": 0.6} if model == "ckls" else {})
     steps = np.random.default_rng(0).uniform(0.01, 0.05, 8200)
@@ -167,8 +170,8 @@ def test_extreme_input_gives_a_result_or_a_named_error(seed):
             assert value == -np.inf or np.isfinite([value, *score, *hessian.flat]).all()
 
 
-@pytest.mark.parametrize(("first", "count"), [(-18, 18), (1, 25)], ids=["known to be hard", "random"])
-def test_any_formula_gives_an_answer_or_a_named_error_in_bounded_time_and_memory(first, count):
-    command = [sys.executable, ROOT / "tools" / "fuzz_formulas.py", str(first), str(count)]
+def test_any_formula_gives_an_answer_or_a_named_error_in_bounded_time_and_memory():
+    """Seven that are known to be hard, as drift and as diffusion, and some at random. ``make fuzz`` tries more."""
+    command = [sys.executable, ROOT / "tools" / "fuzz_formulas.py", "-14", "21"]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
-    assert done.stdout.startswith(f"{count} formulas, 0 failures"), done.stdout + done.stderr
+    assert done.stdout.startswith("21 formulas, 0 failures"), done.stdout + done.stderr

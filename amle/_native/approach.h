@@ -33,7 +33,7 @@ static double rate_of_forgetting(double B, double C, Probes probes) {
     return sqrt(fmax(fmin(B * B + probes.vertex * C, (sqrt(re * re + im * im) + re) / 2), 0));
 }
 
-static int is_usable(const Stride *stride) { return fabs(stride->B) < 1e60 && stride->C > 1e-280 && stride->C < 1e60; }
+static int is_usable(const Stride *stride) { return fabs(stride->B) < 1e60 && stride->C > 1e-307 && stride->C < 1e60; }
 
 static void measure(amle_line *line, double edge, double outward, Stride *stride) {
     Coefficients at;

@@ -193,6 +193,8 @@ static int invert(Solver *self, Move **group, int64_t count) {
         const Chunk chunk = chunk_of(&contour, first, fmin(tolerance / fmin(largest_term, 1), 1e-5));
         const int outcome = sweep_both_ways(self, &contour, &chunk, edges, count);
         if (outcome == NO_MEMORY) return outcome;
+        if (outcome == FAILED && !first && count > 1 && self->budget > 0) /* one absurd move must not spoil the others */
+            return invert(self, group, count / 2) == NO_MEMORY ? NO_MEMORY : invert(self, group + count / 2, count - count / 2);
         const int is_last = spacing_of(&contour) * (first + LANES) > FARTHEST;
         largest_term = 0;
         for (Move **each = group; each < group + count; each++) {

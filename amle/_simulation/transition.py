@@ -73,7 +73,9 @@ def _quantiles(process: Process, line: Line, x0: Floats, dt: float, threads: int
         u = np.clip(u, lowest, highest)
         moves = _moves(x0[waiting], line.at(u[waiting]).x, dt)
         found, _ = numerical.normal_scores(moves, process.model._equation, process.theta, threads, mends=False)
-        scores = np.maximum.accumulate(np.clip(np.nan_to_num(found), -40, 40).reshape(len(waiting), -1), axis=1)
+        found = found.reshape(len(waiting), -1)
+        found = np.where(np.isnan(found), np.copysign(np.inf, u[waiting] - start[waiting, None]), found)
+        scores = np.maximum.accumulate(np.clip(found, -40, 40), axis=1)
         is_placed = (np.abs(scores - _SCORES) < 0.5) | (u[waiting] <= lowest) | (u[waiting] >= highest)
         unsettled = ~is_placed.all(axis=1)
         for row, own in zip(waiting[unsettled], scores[unsettled], strict=True):
