@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -16,6 +17,10 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput") and "AMLE_CACHE_DIR" not in os.environ:
         folder = os.environ["AMLE_CACHE_DIR"] = tempfile.mkdtemp(prefix="amle-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the imports and the collected tests would be scanned in every full collection
 
 
 @pytest.fixture

@@ -64,6 +64,16 @@ def test_every_way_to_fit_takes_the_same_route():
     assert set(result.bootstrap(3, seed=0).replications["method"]) == {"numerical"}
 
 
+def test_ckls_is_not_caught_by_its_second_mode_on_a_series_that_reaches_zero():
+    x = amle.simulate("cir", [1, 0.3, 1], 2000, 1, seed=1)[:400]
+    assert amle.fit("ckls", x, 1).llf >= amle.fit("cir", x, 1).llf
+
+
+def test_a_decay_to_a_boundary_needs_no_long_run_mean():
+    decay = Model("-k*x", "s*sqrt(x)")
+    assert amle.fit(decay, amle.simulate(decay, [0.05, 0.3], 40, 1, x0=500, seed=0), 1).reliable
+
+
 def test_the_closed_form_family_is_known_however_it_is_spelt():
     expected = amle.logpdf("exp_ou", [0.3, np.log(40), 0.2], 5, 9, 1, method="exact")
     for drift, diffusion in [

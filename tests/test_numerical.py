@@ -170,3 +170,12 @@ def test_the_exact_information_of_any_model(feller, dt):
     own = amle.fisher_information("ckls", [*cir_params(feller), 0.5], dt, method="numerical").iloc[:3, :3]
     exact = amle.fisher_information("cir", cir_params(feller), dt, method="exact")
     assert own.to_numpy() == pytest.approx(exact.to_numpy(), rel=1e-3)
+
+
+def test_the_information_ignores_a_declared_edge_and_is_refused_where_it_is_infinite():
+    edged = amle.fisher_information(Model("k*(a - x)", "s", domain=(0, None)), [1, 0.3, 1], 1, method="numerical")
+    assert edged.to_numpy() == pytest.approx(
+        amle.fisher_information("ou", [1, 0.3, 1], 1, method="exact").to_numpy(), abs=1e-6
+    )
+    with pytest.raises(amle.ModelError, match="information on c diverges"):
+        amle.fisher_information(Model("k*(a - x - c)", "s*sqrt(x + c)"), [1, 0.2, 1, 1], 1, method="numerical")

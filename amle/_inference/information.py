@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from amle._arrays import Floats
+from amle._arrays import Flags, Floats
 from amle._data.numbers import as_step
 from amle._densities.request import TRUE_METHODS, Request
 from amle._errors import ApproximationWarning, ModelError, warn
@@ -26,6 +26,7 @@ _NEGLIGIBLE_PROBABILITY, _RARE_START = 1e-16, 1e-11
 # forms of the expansion differ by more than this in log density are left out, and their probability is checked.
 _BROKEN = 1.0
 _TOLERATED_PROBABILITY = 1e-3
+_TAIL, _MOST_FROM_THE_TAILS = 1e-8, 0.02
 
 
 def fisher_information(
@@ -59,7 +60,7 @@ def fisher_information(
         raise ModelError(f"Unknown method {method!r}. Use one of {', '.join(_METHODS)}.")
     process = Process(model, parameters.vector(model, params))
     density = None if method == "first_order" else choose_density(model._equation, method, order)
-    law = stationary_law(process)
+    law = stationary_law(process, within_domain=method not in TRUE_METHODS)
     if method not in TRUE_METHODS:
         matrix = _first_order(process, law, step)  # if this diverges, so does every order
     if density is not None:
@@ -108,9 +109,23 @@ def by_quadrature(process: Process, law: StationaryLaw, dt: float, density: Dens
     if density.method in TRUE_METHODS:
         scores = Moves.whole(**moves).rows(density.rough().request("scores"), process.theta, threads)[0][1:]
         matrix = (scores * weights) @ scores.T
+        is_rare = (_in_a_tail(law.weights)[likely, None] | _in_a_tail(probabilities))[kept]
+        if (diverges := scores[:, is_rare] ** 2 @ weights[is_rare] > _MOST_FROM_THE_TAILS * np.diag(matrix)).any():
+            raise ModelError(
+                f"The information on {process.model.params[diverges.argmax()]} diverges for {process}, or nearly: "
+                "rare moves decide it, as when the parameter moves a wall that paths come near."
+            )
     else:
         each = np.arange(len(weights))
         singly = Moves.of_columns(moves, each, np.ones_like(each))
         hessians = density.sums("curvature", singly, np.tile(process.theta, (len(each), 1)), each, threads).matrix
         matrix = -np.einsum("t,tij->ij", weights, hessians)
     return (matrix + matrix.T) / (2 * weights.sum()), 1 - weights.sum()
+
+
+def _in_a_tail(probabilities: Floats) -> Flags:
+    """Along the last axis. The outermost nodes count, since a rule that stops short of a wall has no thinner tail."""
+    below = np.cumsum(probabilities, axis=-1)
+    result = np.minimum(below, below[..., -1:] - below + probabilities) < _TAIL * below[..., -1:]
+    result[..., :4] = result[..., -4:] = True
+    return result

@@ -1,10 +1,13 @@
 """Find the kernel for a Request. SymPy is imported only if its bytecode is neither built in nor cached."""
 
 import ctypes
+import gc
 import math
 import os
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.util import find_spec
 
@@ -121,12 +124,24 @@ def _bytecode(request: Request) -> Bytecode:
     name = disk_cache.entry_name(".code", request.symbol)
     if (packed := disk_cache.read(name)) is not None:
         return Bytecode.unpack(packed)
-    with _state.sympy_lock:  # its caches are not made for threads
+    with _state.sympy_lock, _without_collecting():  # SymPy's caches are not made for threads
         from amle._densities.programs import bytecode
 
         code = bytecode(request)
     disk_cache.write(name, code.packed())
     return code
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Deriving makes up to a million objects that all stay alive, and the collector would scan them over and over."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _prebuilt_kernel(code: Bytecode, variant: str) -> _core.Kernel | None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from amle._arrays import Floats, Integers
+from amle._arrays import Floats
 from amle._densities.request import MAX_CLOSED_FORM_ORDER, TRUE_METHODS
 from amle._kernels.structure import structure
 from amle._likelihood.density import Density
@@ -14,12 +14,12 @@ from amle._search.judge import TARGET_ERROR
 from amle._search.local_fit import has_strayed
 from amle._search.newton import Status
 from amle._search.problem import Batch, Options
-from amle._search.starts import Start, find_starts, steadier_starts, thinned
+from amle._search.starts import Start, find_starts, given_start
+from amle._search.true_fit import true_fit
 
 _HIGHEST_AUTOMATIC_GENERAL_ORDER = 6
 # Deriving and judging higher orders costs more than the true density does, and they often fail too.
 _HIGHEST_BEFORE_THE_TRUE_DENSITY = 3
-_WORTH_OF_SETTLING = 1.0  # in log-likelihood: a maximum beats a point that is this much higher but still climbing
 # Odd and even orders fail in different ways, so it takes two in a row to show that the series has turned.
 _PATIENCE = 2
 _PATIENCE_WITHOUT_A_MAXIMUM = 3
@@ -30,7 +30,7 @@ def estimate(batch: Batch, options: Options) -> Estimates:
     start, density = find_starts(batch, options), options.density
     series = np.arange(len(start.theta))
     if density.method in TRUE_METHODS:
-        return _true_fit(density, batch, series, [], start, options)
+        return true_fit(density, batch, series, [], start, options)
     best = fit_with(density, batch, series, _first_point(batch, start, options), start, options)
     if not options.chooses_order:
         return best
@@ -70,45 +70,14 @@ def _take_true_density(best: Estimates, method: str, batch: Batch, start: Start,
     """For the series on which the expansion has not settled."""
     if len(series := np.flatnonzero(~best.is_settled & matrices.finite(start.theta))):
         near = np.where((best.status == Status.CONVERGED)[:, None], best.theta, np.nan)[series]
-        best.put(series, _true_fit(Density(options.density.equation, method), batch, series, [near], start, options))
-
-
-def _true_fit(
-    density: Density, batch: Batch, series: Integers, points: list[Floats], start: Start, options: Options
-) -> Estimates:
-    """Climb from the likeliest of several points, and from the next for as long as that fails.
-
-    A true likelihood cannot run away, but Euler's estimate can be absurd: after a value next to a boundary, where the
-    diffusion nearly vanishes, an ordinary move counts as thousands of standard deviations.
-    """
-    points = [start.theta[series], *steadier_starts(batch, series, options), *points]
-    if options.start and len(options.start) == len(options.free):
-        points.append(_given(start, options)[series])
-    data, rough = thinned(batch).data, density.rough()
-    values = np.array([rough.values(data, point, series, options.threads) for point in points])
-    ranks, rows = np.argsort(-values, axis=0, kind="stable"), np.arange(len(series))  # NaN comes last
-    ordered, is_possible = np.array(points)[ranks, rows], np.isfinite(values[ranks, rows])
-    best = fit_with(density, batch, series, ordered[0], start, options)
-    for theta, possible in zip(ordered[1:], is_possible[1:], strict=True):
-        if len(again := np.flatnonzero(~best.is_settled & possible)):
-            other = fit_with(density, batch, series[again], theta[again], start, options)
-            better = ~(other.llf + _WORTH_OF_SETTLING * other.is_settled <= best.llf[again]) & ~np.isnan(other.llf)
-            best.put(again[better], other.take(better))
-    return best
-
-
-def _given(start: Start, options: Options) -> Floats:
-    given = start.theta.copy()
-    for position, value in options.start.items():
-        given[:, position] = value
-    return given
+        best.put(series, true_fit(Density(options.density.equation, method), batch, series, [near], start, options))
 
 
 def _first_point(batch: Batch, start: Start, options: Options) -> Floats:
     """A complete ``start=`` is taken as it is unless the data contradict it; else it only seeds Euler's fit."""
     if not options.start or len(options.start) < len(options.free):
         return start.theta
-    given, series = _given(start, options), np.arange(len(start.theta))
+    given, series = given_start(start, options), np.arange(len(start.theta))
     far = has_strayed(batch, series, given, start, options)
     likelier = np.subtract(
         *(options.density.values(batch.data, at, series, options.threads) for at in (given, start.theta))

@@ -47,7 +47,7 @@ class Options:
     upper: Floats
     cov_type: str
     threads: int
-    scores_midway: bool = False  # see steadier_starts
+    scores_midway: bool = False  # Euler's diffusion is taken halfway along each move
 
     @cached_property
     def free(self) -> Integers:

@@ -33,7 +33,8 @@ class Reversion:
         # Most series are plainly pushed back from both their extremes, which spares asking the law.
         sigma, sigma_slope = (function(equation.diffusion, theta.T, extremes) for function in (evaluate, slope))
         push = drift - sigma * sigma_slope / 2
-        is_plain = (self.speed > 0) & (push[0] > 0) & (push[1] < 0)
+        is_decay = len(set(parameters(equation.drift))) == 1  # as in -k*x, which may well end at a boundary
+        is_plain = (self.speed > 0) & ((push[0] > 0) & (push[1] < 0) | is_decay)
         self.is_absent |= self.is_trend
         for row in np.flatnonzero(~is_plain & ~self.is_trend & matrices.finite(theta)).tolist():
             process, (low, high) = Process(options.model, theta[row]), extremes[:, row].tolist()

@@ -21,7 +21,6 @@ from amle._search.problem import Batch, Options
 _THINNING, _LEAST_THINNED = 16, 16384
 _GUESSES, _FINALISTS, _SEARCH_SIZE = 96, 6, 8192
 _LEAST_SQUARES_STEPS, _ITERATIONS = 5, 50
-_FEW_FOR_A_PARAMETER = 10  # transitions
 _CLOSE_ENOUGH = 0.1  # standard errors
 _CREDIBLE_SHORTFALL = 10  # in log-likelihood
 
@@ -58,23 +57,19 @@ class _Candidates(NamedTuple):
     settled: Flags
 
 
+def given_start(start: Start, options: Options) -> Floats:
+    """Euler's, with the user's values put in."""
+    given = start.theta.copy()
+    for position, value in options.start.items():
+        given[:, position] = value
+    return given
+
+
 def thinned(batch: Batch) -> Batch:
     sizes = batch.data.sizes
     if sizes.max() <= _LEAST_THINNED:
         return batch
     return replace(batch, data=batch.data.thinned(np.maximum(sizes // _THINNING, _LEAST_THINNED)))
-
-
-def steadier_starts(batch: Batch, series: Integers, options: Options) -> list[Floats]:
-    """With the diffusion taken halfway along each move. That is biased, but no move can weigh without bound."""
-    midway = replace(options, scores_midway=True)
-    points = [find_starts(batch, midway, series).theta]
-    # On a very short series, an exponent can silence the noise at a few values that the drift then fits exactly.
-    exponents = dict.fromkeys(roles(options.model._equation).exponents - set(options.fixed), 0.5)
-    if exponents and (is_short := batch.data.sizes[series] < _FEW_FOR_A_PARAMETER * len(options.free)).any():
-        points.append(find_starts(batch, replace(midway, fixed=options.fixed | exponents), series).theta)
-        points[-1][~is_short] = np.nan
-    return points
 
 
 def find_starts(batch: Batch, options: Options, series: Integers | None = None) -> Start:
