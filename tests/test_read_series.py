@@ -1,5 +1,6 @@
 import bz2
 import datetime
+import functools
 import gzip
 import io
 import lzma
@@ -374,8 +375,13 @@ LONG_VALUES = np.random.default_rng(1).lognormal(0, 3, LONG)
 LONG_TIMES = pd.date_range("2001-01-01", periods=LONG, freq=pd.Timedelta(hours=7))
 
 
+@functools.cache
+def long_table(header, spelling, separator):
+    return table(header, LONG_TIMES.strftime(spelling), LONG_VALUES.tolist(), separator=separator)
+
+
 def long_file(header="Date,x", spelling="%Y-%m-%d %H:%M", separator=",", middle=None):
-    lines = table(header, LONG_TIMES.strftime(spelling), LONG_VALUES.tolist(), separator=separator).split("\n")
+    lines = long_table(header, spelling, separator).split("\n")
     if middle is not None:
         lines[1501] = middle.format(*lines[1501].split(separator))
     return "\n".join(lines)
@@ -413,9 +419,11 @@ def test_long_tidy_files_are_read_in_bulk_to_the_last_digit(read, monkeypatch, c
 )
 @pytest.mark.parametrize(("header", "spelling"), [("Date,x", "%Y-%m-%d %H:%M"), ("t,x", "%y%j.%H"), ("site,x", "a")])
 def test_bulk_and_row_by_row_reading_agree(read, monkeypatch, header, spelling, middle):
+    content = long_file(header, spelling, middle=middle)
+
     def outcome():
         try:
-            series = read(long_file(header, spelling, middle=middle))
+            series = read(content)
         except DataError as error:
             return str(error)
         return series.to_numpy().tobytes(), series.index.to_numpy().tobytes(), series.attrs

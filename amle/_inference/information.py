@@ -125,7 +125,6 @@ def by_quadrature(process: Process, law: StationaryLaw, dt: float, density: Dens
 
 def _in_a_tail(probabilities: Floats) -> Flags:
     """Along the last axis. The outermost nodes count, since a rule that stops short of a wall has no thinner tail."""
-    below = np.cumsum(probabilities, axis=-1)
-    result = np.minimum(below, below[..., -1:] - below + probabilities) < _TAIL * below[..., -1:]
-    result[..., :4] = result[..., -4:] = True
-    return result
+    below, rank = np.cumsum(probabilities, axis=-1), np.cumsum(probabilities > 0, axis=-1)
+    is_outermost = np.minimum(rank, rank[..., -1:] - rank + 1) <= 4
+    return is_outermost | (np.minimum(below, below[..., -1:] - below + probabilities) < _TAIL * below[..., -1:])
