@@ -4,15 +4,20 @@ BIN := .venv/bin
 COMPILED := setup.py pyproject.toml amle/models.py amle/_kernels/prebuilt.py amle/_kernels/toolchain.py \
 	$(wildcard amle/*.pyx amle/_native/*.* amle/_codegen/*.py amle/_densities/*.py amle/_modelling/*.py)
 
-.PHONY: demo test bench tables study packaging sanitize tiers fuzz clean
+.PHONY: demo test lint pytest bench tables study packaging sanitize tiers fuzz clean
 
 demo: .venv/amle-built
 	@for model in vasicek cir ckls; do $(BIN)/amle fit --example --model $$model || exit; echo; done
 
 test: .venv/amle-built .venv/group-test
+	@$(MAKE) --no-print-directory --jobs=2 lint pytest
+
+lint:
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+pytest:
 	$(BIN)/pytest -q -n auto --dist worksteal
 
 bench: .venv/amle-built .venv/group-bench

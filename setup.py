@@ -41,7 +41,8 @@ class BuildWithKernels(build_ext):
         [core] = [extension for extension in self.extensions if extension.name == CORE]
         objects = [self.compile(Path(core.sources[0]), "core", ["-O2", "-fno-math-errno", "-g0"])]
         for variant in toolchain.VARIANTS:
-            flags = [*toolchain.target_flags(self.compiler.compiler_so, variant), "-O2", f"-DVARIANT={variant}"]
+            flags = [*toolchain.target_flags(self.compiler.compiler_so, variant), f"-DVARIANT={variant}"]
+            flags.append("-O2" if variant in KERNEL_VARIANTS else "-O1")
             flags += ["-DIS_FIRST_VARIANT"] if variant == "portable" else []
             objects += [self.compile(source, variant, flags) for source in NATIVE.glob("*.c")]
         return objects

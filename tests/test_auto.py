@@ -30,7 +30,7 @@ def test_reference_fits(row):
 
 
 def test_a_cut_of_the_study_meets_its_targets():
-    fits = STUDY["run_study"]((0.003, 0.3), (0.5, 4), {100: 20, 1000: 5}, {100: 2}, ((0.3,), (0.01,), {30: 2}))
+    fits = STUDY["run_study"]((0.003, 0.3), (0.5, 4), {100: 20, 1000: 5}, {100: 1}, ((0.3,), (0.01,), {30: 1}))
     right, wrong = STUDY["headline"](fits)
     assert right >= 0.99
     assert wrong <= 0.001

@@ -196,5 +196,7 @@ def slope(output: Value, variable: Value) -> Value:
 
 
 def _partial(value: Value, *positions: int) -> Value:
+    if value.op == "multiply" and len(positions) == 1:  # half of all lines, so worth sparing SymPy
+        return value.args[1 - positions[0]]
     bindings = dict(zip(ARGUMENTS, value.args, strict=False))
     return Lowering(value.graph, bindings)(partial_derivative(value.op, *positions))

@@ -52,6 +52,8 @@ class Value:
         return self.op == "constant" and self.detail == number
 
     def __add__(self, other: "Operand") -> "Value":
+        if self is self.graph.zero and isinstance(other, Value):  # most sums start so
+            return other
         return self.graph.apply("add", self, other)
 
     def __mul__(self, other: "Operand") -> "Value":
@@ -143,20 +145,19 @@ class Graph:
             left, right = args
             if (right.op != "constant", right.number) < (left.op != "constant", left.number):
                 args = right, left
+        if (known := self._known.get((op, args, 0))) is not None:
+            return known
         if (simpler := self._simplified(op, args)) is not None:
             return simpler
-        varying = [arg for arg in args if arg.depends]
-        if (
-            varying
-            and varying[0].op == "at"
-            and all(arg.op == "at" and arg.detail == varying[0].detail for arg in varying)
-        ):
-            # A function of one observation serves both transitions that touch it.
-            inner = self.apply(op, *(arg.args[0] if arg.depends else arg for arg in args))
-            return self.at(inner, varying[0].detail)
         depends = 0
         for arg in args:
             depends |= arg.depends
+        if depends == MOVE:
+            varying = [arg for arg in args if arg.depends]
+            if all(arg.op == "at" and arg.detail == varying[0].detail for arg in varying):
+                # A function of one observation serves both transitions that touch it.
+                inner = self.apply(op, *(arg.args[0] if arg.depends else arg for arg in args))
+                return self.at(inner, varying[0].detail)
         return self._make(op, args, 0, depends)
 
     def _simplified(self, op: str, args: tuple[Value, ...]) -> Value | None:
@@ -185,7 +186,7 @@ class Graph:
         return None
 
     def sum(self, terms: Iterable[Value]) -> Value:
-        return reduce(add, sorted(terms, key=lambda term: term.level), self.zero)
+        return reduce(add, sorted(terms, key=attrgetter("level")), self.zero)
 
     def product(self, factors: Iterable[Value]) -> Value:
         """Multiply data with data and parameters with parameters first: that keeps derivatives sparse."""

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cache
 
 from amle._codegen.bytecode import Area, Stage
 from amle._codegen.graph import MOVE, NODE, POINT, STEP, TOTAL, Level, Program, Value, needed_for
@@ -51,8 +52,13 @@ class Schedule:
 
 
 def area(value: Value) -> Area:
+    return _area_of(value.depends)
+
+
+@cache
+def _area_of(depends: int) -> Area:
     for flag, found in ((POINT, Area.POINTS), (NODE, Area.NODES), (MOVE, Area.MOVES), (STEP, Area.STEPS)):
-        if value.depends & flag:
+        if depends & flag:
             return found
     return Area.FIXED
 
@@ -82,10 +88,10 @@ def _phases(program: Program, values: list[Value]) -> dict[Value, int]:
     """Slow operations run as early as they can, so that they share few loops. All else runs as late as it can, so
     that little is stored and the loops that wait on latency stay short."""
     in_loop = [value for value in values if value.depends & (MOVE | NODE) or value.op in TOTALS]
-    phases = {value: _outer_phase(value) for value in values}
+    phases = {value: _outer_phase(value.depends) for value in values}
     for value in in_loop:
-        phase = max((phases.get(arg, 0) + (arg.op in _BARRIERS) for arg in value.args), default=0)
-        phases[value] = max(phase, 0) + (max(phase, 0) % 2 != _over_nodes(value))
+        phase = max([0, *[phases.get(arg, 0) + (arg.op in _BARRIERS) for arg in value.args]])
+        phases[value] = phase + (phase % 2 != _over_nodes(value))
     last = max((phases[value] for value in in_loop), default=0)
     always = set(needed_for([v for v in values if v.level == Level.NODE or v.op == "across"] + program.sums))
     needed_by: dict[Value, int] = {}
@@ -100,10 +106,11 @@ def _phases(program: Program, values: list[Value]) -> dict[Value, int]:
     return {value: ROW_POINTS if phase == POINTS and value not in always else phase for value, phase in phases.items()}
 
 
-def _outer_phase(value: Value) -> int:
+@cache
+def _outer_phase(depends: int) -> int:
     flags = {FINISH: TOTAL, POINTS: POINT, STEPS: STEP}
-    return next((phase for phase, flag in flags.items() if value.depends & flag), PREPARE)
+    return next((phase for phase, flag in flags.items() if depends & flag), PREPARE)
 
 
 def _over_nodes(value: Value) -> bool:
-    return value.op == "across" or (value.level == Level.NODE and value.op not in MATRIX_PRODUCTS)
+    return value.op == "across" or (value.depends & NODE > 0 and value.op not in MATRIX_PRODUCTS)

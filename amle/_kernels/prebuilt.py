@@ -2,16 +2,17 @@
 
 from amle import models
 from amle._densities.request import ORDERS_TO_JUDGE, Output, Request
+from amle._modelling.model import Model
 
 _CLOSED_FORM = (models.vasicek, models.cir, models.three_halves, models.gbm)
 _QUADRATURE = (models.ckls, models.cev)
 _FOR_FITS: tuple[Output, ...] = ("value", "scores", "curvature")
 
 
-def compiled() -> list[Request]:
+def compiled(main: tuple[Model, ...] = (*_CLOSED_FORM, models.ckls)) -> list[Request]:
     """The kernels that pass over all the data in a long default fit of a main model, which settles at order 2."""
     requests = []
-    for model in (*_CLOSED_FORM, *_QUADRATURE):
+    for model in main:
         equation, judge = model._equation, ("log_expansion", 2 + ORDERS_TO_JUDGE)
         requests += [Request(equation, "scoring"), Request(equation, "gradient", *judge)]
         requests += [Request(equation, output, "expansion", 2) for output in _FOR_FITS]
@@ -22,7 +23,7 @@ def compiled() -> list[Request]:
 
 def as_bytecode() -> list[Request]:
     """Those, and what else the main models commonly need, so that they start without SymPy."""
-    requests = compiled()
+    requests = compiled((*_CLOSED_FORM, *_QUADRATURE))
     for model in (*_CLOSED_FORM, *_QUADRATURE):
         equation = model._equation
         requests += [Request(equation, "coefficients"), Request(equation, "scoring", form=1)]
