@@ -17,10 +17,10 @@ typedef struct {
 
 typedef struct {
     Stride strides[MOST_STRIDES];
-    int last;         /* the sweep starts here */
-    int is_at_limit;  /* so nothing can be gained by starting farther out */
-    double tilt;      /* the B of the constant equation whose root starts the sweep, less the true one */
-    double doubt;     /* the relative error that the start leaves at the data */
+    int last;        /* the sweep starts here */
+    int is_at_limit; /* so nothing can be gained by starting farther out */
+    double tilt;     /* the B of the constant equation whose root starts the sweep, less the true one */
+    double doubt;    /* the relative error that the start leaves at the data */
 } Approach;
 
 /* Two points of the contour, as 8λ: its vertex, and one far along it. */
@@ -63,14 +63,16 @@ static void start_from_the_end(Approach *way, Probes probes, double wanted) {
 }
 
 /* False if the model is undefined at the edge, or if a negative vertex meets the spectrum on the way. */
-static int find_approach(amle_line *line, int side, double edge, Probes probes, double wanted, double guard, Approach *way) {
+static int find_approach(amle_line *line, int side, double edge, Probes probes, double wanted, double guard,
+                         Approach *way) {
     const double outward = side ? 1 : -1, room = outward * (line->limit_u[side] - edge);
     Stride *near = way->strides;
     *near = (Stride){0};
     measure(line, edge, outward, near);
     if (!is_usable(near)) return 0;
     double rate = rate_of_forgetting(near->B, near->C, probes), shortening = 1;
-    while (near->forgotten < wanted + guard && near->distance < room && shortening > 1e-3 && near < way->strides + MOST_STRIDES - 1) {
+    while (near->forgotten < wanted + guard && near->distance < room && shortening > 1e-3 &&
+           near < way->strides + MOST_STRIDES - 1) {
         Stride *far = near + 1;
         const double length = shortening * fmin((4 + near->forgotten / 3) / rate, 0.7 + near->distance / 2);
         far->distance = fmin(near->distance + length, room);
@@ -85,7 +87,8 @@ static int find_approach(amle_line *line, int side, double edge, Probes probes, 
         const double near_rate = rate_of_forgetting(near->B - growth, near->C, probes);
         rate = rate_of_forgetting(far->B - growth, far->C, probes);
         if (probes.vertex < 0 && !(near_rate > 0 && rate > 0 && (near->B > growth) == (far->B > growth))) return 0;
-        far->forgotten = near->forgotten + fmax(fmin(near_rate, rate) - fabs(growth), 0) * (far->distance - near->distance);
+        far->forgotten =
+            near->forgotten + fmax(fmin(near_rate, rate) - fabs(growth), 0) * (far->distance - near->distance);
         rate = fmax(rate - fabs(growth), 0), near = far;
     }
     way->last = near - way->strides;

@@ -58,7 +58,8 @@ cdef class Feeder:
                 self.block.column[k] = self.columns.arrays[k] + start
                 continue
             count = n + (self.columns.is_chained and self.columns.is_start[k])
-            self.block.column[k] = <double *>memcpy(self.buffers.data + k * PADDED, self.columns.arrays[k] + start, count * 8)
+            self.block.column[k] = self.buffers.data + k * PADDED
+            memcpy(self.buffers.data + k * PADDED, self.columns.arrays[k] + start, count * 8)
             pad(self.buffers.data + k * PADDED, count)
 
     cdef void gather(self, int64_t start, const int64_t *chosen, int64_t n) noexcept nogil:

@@ -43,7 +43,8 @@ INLINED Z z_exp(Z a) {
     Z unit = {SPLAT(1), SPLAT(1)};
 #pragma GCC unroll 8
     for (int k = 16; k > 0; k -= 2)
-        unit = (Z){FMA(square * (-1.0 / (k * (k - 1))), unit.re, 1.0), FMA(square * (-1.0 / (k * (k + 1))), unit.im, 1.0)};
+        unit =
+            (Z){FMA(square * (-1.0 / (k * (k - 1))), unit.re, 1.0), FMA(square * (-1.0 / (k * (k + 1))), unit.im, 1.0)};
     unit.im *= angle;
     unit = z_mul(unit, unit);
     unit = z_mul(unit, unit);

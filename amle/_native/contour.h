@@ -60,7 +60,7 @@ static Contour contour_for(const Contour *old, Shape shape, int may_be_negative)
         return new;
     }
     if (!lags) k = fmax(k, shape.m + MARGIN);
-    new.width = LEAST_WIDTH * pow(1.5, round(log(k / LEAST_WIDTH) / log(1.5)));
+    new.width = LEAST_WIDTH *pow(1.5, round(log(k / LEAST_WIDTH) / log(1.5)));
     const double lead = (k - shape.m) * (k + shape.m) / (2 * new.width);
     new.vertex = new.width * MARGIN * (1 + 2 * fmax(round((lead / MARGIN - 1) / 2), 0));
     return new;

@@ -146,7 +146,8 @@ static void run(const amle_kernel *self, const amle_block *block, void *work) {
     Machine machine = started(self, work);
     const int64_t n = block->n, tile = machine.code->tile, totals = machine.code->totals;
     const int64_t point_vectors = (n + LANES - 1) / LANES + block->is_chained;
-    V *points = machine.base[IN_POINTS], *fixed = machine.base[IN_FIXED], *before = fixed + machine.code->sizes[IN_FIXED];
+    V *points = machine.base[IN_POINTS], *fixed = machine.base[IN_FIXED];
+    V *before = fixed + machine.code->sizes[IN_FIXED];
     machine.block = block;
     machine.stride[IN_STEPS] = !block->is_steady;
     for (machine.end = 0; machine.code->sizes[IN_POINTS] && machine.end <= !block->is_chained; machine.end++)

@@ -87,7 +87,8 @@ static void evaluate(amle_line *line, const double *u, int count, Coefficients *
         const Point point = result->points[k] = point_at(line, u[k]);
         columns[0][k] = point.x, columns[1][k] = point.stretch;
         columns[2][k] = point.gap[side], columns[3][k] = line->anchor[side], columns[4][k] = line->wall[side];
-        if (!(is_outer && line->is_sharp[side])) result->blur = fmax(result->blur, 0x1p-52 * fabs(point.x) / point.stretch);
+        if (!(is_outer && line->is_sharp[side]))
+            result->blur = fmax(result->blur, 0x1p-52 * fabs(point.x) / point.stretch);
     }
     amle_block block = {.n = POINTS_AT_ONCE, .rows = source->rows};
     for (int column = 0; column < (is_outer ? 5 : 2); column++) {

@@ -10,7 +10,7 @@
 #include "contour.h"
 #include "riccati.h"
 
-#define TOLERANCE 3e-9        /* of a sweep's highest terms */
+#define TOLERANCE 3e-9 /* of a sweep's highest terms */
 #define STRICT_TOLERANCE 1e-12
 #define HIGHEST_TO_ERROR 0.03 /* a polynomial's error is this share of its highest terms */
 #define GOOD_ENOUGH 3e-7      /* relative error at which a move tries nothing more */
@@ -52,7 +52,8 @@ static Chunk chunk_of(const Contour *contour, int first, double tolerance) {
     for (int lane = 0; lane < LANES; lane++)
         v[lane] = h * (first + lane), half_at_vertex[lane] = first + lane ? 1 : 0.5, coarse[lane] = lane % 2 ? 0 : 2;
     const Z lambda = {contour->vertex - 0.5 * v * v, contour->width * v}, weight = {contour->width * half_at_vertex, v};
-    return (Chunk){z_scale(1 / contour->dt, lambda), z_scale(h / (M_PI * contour->dt), weight), coarse, !first, tolerance};
+    return (Chunk){z_scale(1 / contour->dt, lambda), z_scale(h / (M_PI * contour->dt), weight), coarse, !first,
+                   tolerance};
 }
 
 /* Add a chunk's terms to a move's sums, and tell the size of the last over that of the sum. */
@@ -78,8 +79,9 @@ static double add_terms(const Solver *self, const Chunk *chunk, Move *move) {
     const Z inverse = z_inverse(both[0]), exponent = z_scale_add(move->dt, chunk->lambda, fall[0]);
     if (chunk->is_first) {
         const double re = both[0].re[1] / both[0].re[0], im = both[0].im[1] / both[0].re[0];
-        move->shape = shape_of(&move->contour, move->dt / move->contour.dt,
-                               fall[0].re[1] - fall[0].re[0] - log(re * re + im * im) / 2, fall[0].im[1] - atan2(im, re));
+        move->shape =
+            shape_of(&move->contour, move->dt / move->contour.dt,
+                     fall[0].re[1] - fall[0].re[0] - log(re * re + im * im) / 2, fall[0].im[1] - atan2(im, re));
         move->scale = both[0].re[0] > 0 ? exponent.re[0] : NAN; /* else the vertex lies within the spectrum */
     }
     Z term = z_mul(z_mul(z_exp(z_shift(-move->scale, exponent)), inverse), chunk->weight);
@@ -90,7 +92,8 @@ static double add_terms(const Solver *self, const Chunk *chunk, Move *move) {
     const double decay = fmin(sizes[LANES - 1] / sizes[LANES - 2], 0.95);
     move->sums[0] += lane_sum(term.re), move->magnitude += lane_sum(sizes);
     move->coarse_sum += lane_sum(term.re * chunk->coarse);
-    move->sweep_error += lane_sum(sizes * (doubt + HIGHEST_TO_ERROR * chunk->tolerance * v_sqrt(1.0 + z_norm(fall[0]))));
+    move->sweep_error +=
+        lane_sum(sizes * (doubt + HIGHEST_TO_ERROR * chunk->tolerance * v_sqrt(1.0 + z_norm(fall[0]))));
     move->rest = sizes[LANES - 1] * decay / (1 - decay);
 
     /* From here on, both holds the first derivatives of log(p + q), and fall those of log G. */
@@ -149,13 +152,14 @@ static void give_up(Move *move) {
     if (move->contour.vertex < 0) {
         move->may_be_negative = 0, move->contour.is_strict = 1;
         move->contour = contour_for(&move->contour, move->shape, 0);
-    } else
-        move->is_done = 1;
+    } else move->is_done = 1;
 }
 
-static int sweep_both_ways(Solver *self, const Contour *contour, const Chunk *chunk, const double edges[2], int64_t count) {
+static int sweep_both_ways(Solver *self, const Contour *contour, const Chunk *chunk, const double edges[2],
+                           int64_t count) {
     const double far = 5, scale = 8 / contour->dt;
-    const Probes probes = {scale * contour->vertex, scale * (contour->vertex - far * far / 2), scale * contour->width * far};
+    const Probes probes = {scale * contour->vertex, scale * (contour->vertex - far * far / 2),
+                           scale * contour->width * far};
     const double longest = (edges[1] - edges[0]) / fmin(1 + count / 16, 256);
     self->stepper.twice_lambda = z_scale(2, chunk->lambda);
     for (int side = 0; side < 2; side++) {
@@ -166,12 +170,14 @@ static int sweep_both_ways(Solver *self, const Contour *contour, const Chunk *ch
         /* The walk only estimates what is forgotten. The sweep measures it. */
         for (double wanted = FORGOTTEN + 6 * contour->is_strict;; wanted *= 2) {
             /* A path that leaves the stretch and comes back could gain what a negative vertex takes off. */
-            if (chunk->is_first && !find_approach(self->line, side, edges[side], probes, wanted, fmax(-contour->vertex, 0), way))
+            if (chunk->is_first &&
+                !find_approach(self->line, side, edges[side], probes, wanted, fmax(-contour->vertex, 0), way))
                 return FAILED;
             const int outcome = sweep(&self->stepper, side, way, course, solution, &self->budget);
             if (outcome != SWEPT) return outcome;
             if (!chunk->is_first) solution->doubt = 0;
-            if (solution->doubt < HIGHEST_TO_ERROR * chunk->tolerance || way->is_at_limit || wanted > 8 * FORGOTTEN) break;
+            if (solution->doubt < HIGHEST_TO_ERROR * chunk->tolerance || way->is_at_limit || wanted > 8 * FORGOTTEN)
+                break;
         }
     }
     return SWEPT;
@@ -193,19 +199,23 @@ static int invert(Solver *self, Move **group, int64_t count) {
         const Chunk chunk = chunk_of(&contour, first, fmin(tolerance / fmin(largest_term, 1), 1e-5));
         const int outcome = sweep_both_ways(self, &contour, &chunk, edges, count);
         if (outcome == NO_MEMORY) return outcome;
-        if (outcome == FAILED && !first && count > 1 && self->budget > 0) /* one absurd move must not spoil the others */
-            return invert(self, group, count / 2) == NO_MEMORY ? NO_MEMORY : invert(self, group + count / 2, count - count / 2);
+        if (outcome == FAILED && !first && count > 1 &&
+            self->budget > 0) /* one absurd move must not spoil the others */
+            return invert(self, group, count / 2) == NO_MEMORY ? NO_MEMORY
+                                                               : invert(self, group + count / 2, count - count / 2);
         const int is_last = spacing_of(&contour) * (first + LANES) > FARTHEST;
         largest_term = 0;
         for (Move **each = group; each < group + count; each++) {
             Move *move = *each;
             if (!move->is_summing) continue;
             const double last_term = outcome == SWEPT ? add_terms(self, &chunk, move) : NAN;
-            const int is_far_off = !first && (fabs(move->shape.turning) > 4.2 || move->shape.k * 2 < contour.width || move->shape.d > 3 * contour.width);
+            const int is_far_off = !first && (fabs(move->shape.turning) > 4.2 || move->shape.k * 2 < contour.width ||
+                                              move->shape.d > 3 * contour.width);
             move->is_summing = 0;
             if (isnan(last_term)) give_up(move);
             else if (is_far_off && shift(move)) continue;
-            else if (is_last || move->rest < fmax(LAST_TERMS * fabs(move->sums[0]), 0.1 * move->sweep_error)) conclude(self, move);
+            else if (is_last || move->rest < fmax(LAST_TERMS * fabs(move->sums[0]), 0.1 * move->sweep_error))
+                conclude(self, move);
             else move->is_summing = 1, largest_term = fmax(largest_term, last_term);
         }
     }
@@ -224,7 +234,9 @@ static int invert_all(Solver *self, Move **pending, int64_t count) {
         qsort(pending, count, sizeof *pending, compare_moves);
         for (int64_t first = 0, stop; first < count; first = stop) {
             const Contour *contour = &pending[first]->contour;
-            for (stop = first + 1; stop < count && contour->vertex > 0 && !compare_contours(contour, &pending[stop]->contour);) stop++;
+            for (stop = first + 1;
+                 stop < count && contour->vertex > 0 && !compare_contours(contour, &pending[stop]->contour);)
+                stop++;
             if (invert(self, pending + first, stop - first) == NO_MEMORY) return 1;
             if (self->moves->is_stopped(self->moves->context)) return 0;
         }
@@ -250,8 +262,7 @@ static int64_t gather(amle_line *line, const amle_moves *moves, Move *all) {
         if (is_inside(line, x1)) {
             all[count++] = (Move){.u0 = x0, .u1 = x1, .dt = dt, .result = result, .may_be_negative = 1};
             low = fmin(low, fmin(x0, x1)), high = fmax(high, fmax(x0, x1)), longest = fmax(longest, dt);
-        } else
-            result[0] = result[line->jet] = -INFINITY, result[line->jet + 1] = x1 > x0 ? 1 : -1;
+        } else result[0] = result[line->jet] = -INFINITY, result[line->jet + 1] = x1 > x0 ? 1 : -1;
     }
     if (!count) return 0;
     Coefficients at;
@@ -290,11 +301,13 @@ void amle_locate(const amle_line *line, const double *x, int64_t count, double *
 void amle_survey(amle_line *line, const double *u, int64_t count, double *rows) {
     for (int64_t first = 0, n; first < count; first += n) {
         Coefficients at;
-        for (n = 1; n < POINTS_AT_ONCE && first + n < count && zone_of(line, u[first + n]) == zone_of(line, u[first]);) n++;
+        for (n = 1; n < POINTS_AT_ONCE && first + n < count && zone_of(line, u[first + n]) == zone_of(line, u[first]);)
+            n++;
         evaluate(line, u + first, n, &at);
         for (int k = 0; k < n; k++) {
             double *row = rows + first + k;
-            row[0] = at.points[k].x, row[count] = at.points[k].stretch, row[2 * count] = at.B[k], row[3 * count] = at.C[k];
+            row[0] = at.points[k].x, row[count] = at.points[k].stretch, row[2 * count] = at.B[k],
+            row[3 * count] = at.C[k];
         }
     }
 }

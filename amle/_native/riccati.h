@@ -47,7 +47,9 @@ typedef struct {
 INLINED Z forcing(const Stepper *self, int k, int stage, Z p) {
     const Coefficients *at = &self->at;
     const Z loss = z_mul(z_shift(-self->sign * ENTRY(B, k, stage), z_scale(-ENTRY(C, k, stage), p)), p);
-    return k == 0 ? z_add(self->twice_lambda, loss) : at->A ? z_scale_add(ENTRY(A, k, stage), self->twice_lambda, loss) : loss;
+    return k == 0  ? z_add(self->twice_lambda, loss)
+           : at->A ? z_scale_add(ENTRY(A, k, stage), self->twice_lambda, loss)
+                   : loss;
 }
 
 INLINED Z stiffness(const Stepper *self, int stage, Z p) {
@@ -58,7 +60,8 @@ INLINED Z stiffness(const Stepper *self, int stage, Z p) {
 /* Second derivatives are also forced by -(cross_i·p_j + cross_j·p_i). */
 INLINED Z cross_term(const Stepper *self, int k, int stage, Z p, Z slope) {
     const Coefficients *at = &self->at;
-    return z_shift(self->sign * ENTRY(B, k, stage), z_scale_add(2 * ENTRY(C, k, stage), p, z_scale(ENTRY(C, 0, stage), slope)));
+    return z_shift(self->sign * ENTRY(B, k, stage),
+                   z_scale_add(2 * ENTRY(C, k, stage), p, z_scale(ENTRY(C, 0, stage), slope)));
 }
 
 /* The jet of the stable root of the equation with its coefficients held constant. */
@@ -66,7 +69,8 @@ static void start_at_root(Stepper *self, double tilt, Cell *cell) {
     const int size = self->line->size;
     const double B = self->sign * self->at.B[0] + tilt, C = self->at.C[0];
     const Z root = z_sqrt(z_shift(B * B, z_scale(4 * C, self->twice_lambda))), damping = z_inverse(root);
-    const Z p = B > 0 ? z_scale(2, z_mul(self->twice_lambda, z_inverse(z_shift(B, root)))) : z_scale(0.5 / C, z_shift(-B, root));
+    const Z p = B > 0 ? z_scale(2, z_mul(self->twice_lambda, z_inverse(z_shift(B, root))))
+                      : z_scale(0.5 / C, z_shift(-B, root));
     cell[0].p[0] = p;
     for (int i = 1; i <= size && self->line->depth; i++) {
         cell[i].p[0] = z_mul(forcing(self, i, 0, p), damping);
@@ -158,7 +162,8 @@ static double error_of(const Stepper *self, double h, double first_C, Cell *cell
 INLINED void solve_entry(const Stepper *self, double h, int k, Z *forced, Z *slopes, Cell *cell) {
     const Coefficients *at = &self->at;
     const Z start = cell[k].p[0];
-    for (int j = 0; j < STAGES; j++) forced[j] = z_scale(h, z_mul_sub(stiffness(self, j, cell->p[j + 1]), start, forced[j]));
+    for (int j = 0; j < STAGES; j++)
+        forced[j] = z_scale(h, z_mul_sub(stiffness(self, j, cell->p[j + 1]), start, forced[j]));
     solve_in_place(self, forced);
     for (int j = 0; j < STAGES; j++) {
         const Z p = cell[k].p[j + 1] = z_add(start, forced[j]);
@@ -174,7 +179,8 @@ static void differentiate(Stepper *self, double h, Cell *cell) {
     for (int i = 1; i <= size; i++) {
         for (int s = 0; s < STAGES; s++) forced[s] = forcing(self, i, s, cell->p[s + 1]), slopes[s] = Z_ZERO;
         solve_entry(self, h, i, forced, slopes, cell);
-        for (int s = 0; s < STAGES; s++) self->cross[i - 1][s] = cross_term(self, i, s, cell->p[s + 1], cell[i].p[s + 1]);
+        for (int s = 0; s < STAGES; s++)
+            self->cross[i - 1][s] = cross_term(self, i, s, cell->p[s + 1], cell[i].p[s + 1]);
     }
     for (int i = 1, k = 1 + size; i <= size && self->line->depth > 1; i++)
         for (int j = i; j <= size; j++, k++) {
@@ -203,7 +209,8 @@ static double error_of_slopes(const Stepper *self, const Cell *cell) {
 /* By how many e-folds the cell shrinks a relative change of p at the vertex, which is the first lane. */
 static double damping_of(const Stepper *self, double h, const Cell *cell) {
     double sum = 0;
-    for (int j = 0; j < STAGES; j++) sum += self->rule->integral[STAGES - 1][j] * stiffness(self, j, cell->p[j + 1]).re[0];
+    for (int j = 0; j < STAGES; j++)
+        sum += self->rule->integral[STAGES - 1][j] * stiffness(self, j, cell->p[j + 1]).re[0];
     return h * sum + log(z_norm(cell->p[STAGES])[0] / z_norm(cell->p[0])[0]) / 2;
 }
 
@@ -224,7 +231,7 @@ static Cell *next_cell(Solution *solution, int jet) {
 typedef struct {
     double first, last; /* the data's edges, in t */
     double tolerance;
-    double longest;     /* a cell among the data may be this long, or span a few standard deviations of a move */
+    double longest; /* a cell among the data may be this long, or span a few standard deviations of a move */
     double dt;
 } Course;
 
@@ -233,7 +240,8 @@ enum { SWEPT, FAILED, NO_MEMORY };
 static int sweep(Stepper *self, int side, const Approach *way, Course course, Solution *solution, int64_t *budget) {
     amle_line *line = self->line;
     const int jet = line->jet;
-    const double sign = self->sign = side ? -1 : 1, anchor = line->outer[side].kernel ? sign * line->anchor_u[side] : -INFINITY;
+    const double sign = self->sign = side ? -1 : 1,
+                 anchor = line->outer[side].kernel ? sign * line->anchor_u[side] : -INFINITY;
     double t = course.first - way->strides[way->last].distance, u[STAGES] = {sign * t}, damping = 0;
     double h = way->last ? way->strides[way->last].distance - way->strides[way->last - 1].distance : 0.5;
     solution->count = 0;
@@ -246,8 +254,11 @@ static int sweep(Stepper *self, int side, const Approach *way, Course course, So
 
     for (int attempt = 0; attempt < MOST_ATTEMPTS && --*budget > 0; attempt++) {
         /* Even if the data are one point, a cell holds it. */
-        const double stop = t < anchor ? anchor : t < course.last ? course.last : t + 1e-3 * fmin(sqrt(course.dt / first_C), 1);
-        if (t + h > course.first) h = fmin(h, fmax(fmax(course.longest, 6 * sqrt(course.dt / first_C)), course.first - t));
+        const double stop = t < anchor        ? anchor
+                            : t < course.last ? course.last
+                                              : t + 1e-3 * fmin(sqrt(course.dt / first_C), 1);
+        if (t + h > course.first)
+            h = fmin(h, fmax(fmax(course.longest, 6 * sqrt(course.dt / first_C)), course.first - t));
         const double end = t + 1.05 * h < stop ? t + h : stop, length = end - t;
         const double ease = end < course.first ? exp(0.8 * forgotten_from(way, course.first - end)) : 1;
         for (int j = 0; j < STAGES; j++) u[j] = sign * (t + length * self->rule->nodes[j + 1]);
