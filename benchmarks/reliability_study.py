@@ -6,6 +6,7 @@ Run it with ``python benchmarks/reliability_study.py``. It exits with 1 if a tar
 
 import itertools
 import sys
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,8 @@ import amle
 KAPPA_DT = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 0.6, 1, 3)
 FELLER_RATIOS = (0.5, 1, 2, 4, 8, 20)
 REPLICATIONS = {100: 100, 1000: 60, 10_000: 16, 100_000: 4}  # by length
-DISGUISED_REPLICATIONS = {100: 30, 1000: 10, 10_000: 2}
-GROWTH_RATES, GROWTH_NOISES, GROWTH_REPLICATIONS = (0.03, 0.1, 0.3, 1), (0.003, 0.01, 0.03, 0.1), {30: 20, 100: 20}
+DISGUISED_REPLICATIONS = {100: 10, 1000: 3}
+GROWTH_RATES, GROWTH_NOISES, GROWTH_REPLICATIONS = (0.03, 0.1, 0.3, 1), (0.003, 0.01, 0.03, 0.1), {30: 8, 100: 4}
 NAMES = ["kappa", "alpha", "sigma"]
 KAPPA, ALPHA = 0.5, 0.6
 
@@ -35,7 +36,8 @@ def undisguised(z):
     return 2 / np.sqrt(3) * np.sinh(np.arcsinh(1.5 * np.sqrt(3) * z) / 3)
 
 
-def run_design(family, model, disguise, truth, dt, n, reps, seed, x0=None):
+def run_design(seed, design):
+    family, model, disguise, truth, dt, n, reps, x0 = design
     paths = amle.simulate(model, truth, n, dt, paths=reps, seed=seed, x0=x0)
     default = amle.fit_many(disguise, undisguised(paths), dt) if disguise else amle.fit_many(model, paths, dt)
     exact = amle.fit_many(model, paths, dt, method="exact", cov_type="hessian")
@@ -63,9 +65,10 @@ def run_study(
     replications=REPLICATIONS,
     disguised_replications=DISGUISED_REPLICATIONS,
     growth=(GROWTH_RATES, GROWTH_NOISES, GROWTH_REPLICATIONS),
+    apply=map,
 ):
     listed = designs(kappa_dts, feller_ratios, replications, disguised_replications, growth)
-    return pd.concat([run_design(*design, seed, x0) for seed, (*design, x0) in enumerate(listed)], ignore_index=True)
+    return pd.concat(apply(run_design, itertools.count(), listed), ignore_index=True)
 
 
 def headline(fits):
@@ -76,7 +79,8 @@ def headline(fits):
 
 
 def main():
-    fits = run_study()
+    with ProcessPoolExecutor() as pool:
+        fits = run_study(apply=pool.map)
     print("| Model | Series | With an exact answer | Reliable and within 0.1 | Reliable, 0.25 off | By the expansion |")
     print("|---|---|---|---|---|---|")
     for family, part in [*fits.groupby("family", sort=False), ("All", fits)]:

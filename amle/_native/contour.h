@@ -52,18 +52,18 @@ static Shape shape_of(const Contour *contour, double share, double rise_re, doub
 /* A move that lags far behind a strong drift needs a negative vertex, and then has its contour to itself. If the
  * spectrum forbids that, the lowest positive vertex cancels least. */
 static Contour contour_for(const Contour *old, Shape shape, int may_be_negative) {
-    Contour new = *old;
+    Contour next = *old;
     double k = fmax(shape.d, LEAST_WIDTH);
     const int lags = shape.m + MARGIN - shape.d > MOST_LAG && shape.m - k > MARGIN;
     if (lags && may_be_negative) {
-        new.width = k, new.vertex = (k - shape.m) * (k + shape.m) / 2;
-        return new;
+        next.width = k, next.vertex = (k - shape.m) * (k + shape.m) / 2;
+        return next;
     }
     if (!lags) k = fmax(k, shape.m + MARGIN);
-    new.width = LEAST_WIDTH *pow(1.5, round(log(k / LEAST_WIDTH) / log(1.5)));
-    const double lead = (k - shape.m) * (k + shape.m) / (2 * new.width);
-    new.vertex = new.width * MARGIN * (1 + 2 * fmax(round((lead / MARGIN - 1) / 2), 0));
-    return new;
+    next.width = LEAST_WIDTH * pow(1.5, round(log(k / LEAST_WIDTH) / log(1.5)));
+    const double lead = (k - shape.m) * (k + shape.m) / (2 * next.width);
+    next.vertex = next.width * MARGIN * (1 + 2 * fmax(round((lead / MARGIN - 1) / 2), 0));
+    return next;
 }
 
 static int compare_contours(const Contour *a, const Contour *b) {

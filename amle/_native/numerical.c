@@ -111,10 +111,11 @@ static double add_terms(const Solver *self, const Chunk *chunk, Move *move) {
 
 /* True if there is another contour to try. */
 static int shift(Move *move) {
-    const Contour new = contour_for(&move->contour, move->shape, move->may_be_negative);
-    const double gap = fabs(new.vertex - move->contour.vertex) / new.width + fabs(log(new.width / move->contour.width));
+    const Contour next = contour_for(&move->contour, move->shape, move->may_be_negative);
+    const double gap =
+        fabs(next.vertex - move->contour.vertex) / next.width + fabs(log(next.width / move->contour.width));
     if (move->shifts >= MOST_SHIFTS || !(gap > 0.3 && gap < INFINITY)) return 0;
-    move->shifts++, move->contour = new;
+    move->shifts++, move->contour = next;
     return 1;
 }
 
