@@ -3,6 +3,7 @@
 from amle import models
 from amle._api.compare import compare
 from amle._api.fit import fit
+from amle._api.laws import exit_time, stationary
 from amle._api.likelihood import Likelihood, logpdf
 from amle._api.many import fit_many, fit_rolling
 from amle._api.order_rule import recommended_order
@@ -30,6 +31,7 @@ __all__ = [
     "Model",
     "ModelError",
     "compare",
+    "exit_time",
     "fisher_information",
     "fit",
     "fit_many",
@@ -41,4 +43,5 @@ __all__ = [
     "read_series",
     "recommended_order",
     "simulate",
+    "stationary",
 ]

@@ -36,7 +36,8 @@ def compare(
         parameters, ``nobs``, ``order``, ``converged``, ``reliable``, ``message`` and ``method``. A model that
         cannot be fitted, or does not converge, comes last with its reason and no likelihood.
     """
-    labelled = _labelled(models)
+    by_name = [fit_options[key] for key in _BY_PARAMETER if hasattr(fit_options.get(key), "items")]
+    labelled = [(name, resolve(model, *by_name)) for name, model in _labelled(models)]
     known = {name for _, model in labelled for name in model.params}
     sample, rows, errors = observe(data, dt), [], []
     for _, model in labelled:

@@ -50,7 +50,7 @@ def fit(
         Start values for any of the parameters. None are needed.
     fixed : mapping, optional
         Parameters to hold at given values.
-    cov_type : {"sandwich", "hessian", "opg"}
+    cov_type : {"sandwich", "hessian", "opg", "hac"}
         The covariance behind ``bse``, intervals and tests.
     threads : int, optional
         By default one for each core. The results do not depend on it.

@@ -1,6 +1,7 @@
 """Log densities and log-likelihoods at given parameters."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ def logpdf(
     ModelError
         For parameters at which the model is undefined.
     """
-    model = resolve(model)
+    model = resolve(model, params)
     density, theta = choose_density(model._equation, method, order), parameters.vector(model, params)
     states, steps = {"x0": as_floats(x0, "x0"), "x": as_floats(x, "x")}, as_steps(dt)
     for name, values in states.items():
@@ -102,7 +103,7 @@ class Likelihood:
         method: str = "expansion",
         threads: int | None = None,
     ) -> None:
-        self._model = resolve(model)
+        self._declared = self._model = resolve(model)
         self._density = choose_density(self._model._equation, method, order)
         self._threads = thread_count(threads)
         self._sample = observe(data, dt)
@@ -111,7 +112,7 @@ class Likelihood:
 
     def loglike(self, params: Any) -> float:
         """The log-likelihood."""
-        theta = parameters.vector(self._model, params)
+        theta = self._theta(params)
         [[value, unresolved]] = self._data.sums(self._density.request("value"), theta[None], ONLY_SERIES, self._threads)
         self._check(theta, value, unresolved)
         return float(value)
@@ -130,7 +131,7 @@ class Likelihood:
 
     def score_obs(self, params: Any) -> Floats:
         """The score of each transition, one row each."""
-        theta = parameters.vector(self._model, params)
+        theta = self._theta(params)
         rows, unresolved = panel_of(self._sample.load()).rows(self._density.request("scores"), theta, self._threads)
         self._check(theta, rows[0].max(), unresolved)
         if (impossible := np.isneginf(rows[0])).any():
@@ -138,8 +139,13 @@ class Likelihood:
             rows[:, impossible] = np.nan
         return rows[1:].T
 
+    def _theta(self, params: Any) -> Floats:
+        if (model := resolve(self._declared, params)) is not self._model:
+            self._model, self._density = model, replace(self._density, equation=model._equation)
+        return parameters.vector(model, params)
+
     def _derivatives(self, output: Output, params: Any) -> tuple[float, Floats, Floats]:
-        theta = parameters.vector(self._model, params)
+        theta = self._theta(params)
         sums: Sums = self._density.sums(output, self._data, theta[None], ONLY_SERIES, self._threads)
         value, score, matrix, unresolved = (column[0] for column in sums)
         self._check(theta, value, unresolved)

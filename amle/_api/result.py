@@ -3,31 +3,36 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from amle._api.summary import Summary, summarise
+from amle._arrays import Floats
 from amle._data.intake import Sample
-from amle._data.numbers import as_count, as_probability, as_step
+from amle._data.numbers import as_count, as_probability, as_step, generator
 from amle._data.observations import WINDOW, Observations
 from amle._densities.request import METHODS
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
+from amle._inference import derived, intervals
 from amle._inference.bootstrap import Bootstrap, bootstrap
+from amle._inference.fitted import Fitted
 from amle._inference.forecast import forecast
 from amle._inference.hypotheses import ChiSquareTest, ConfidenceRegion, chi_square_test, wald_statistic
-from amle._inference.notes import weight_beyond_the_domain
-from amle._inference.plot import plot
-from amle._law.process import Process
+from amle._inference.notes import notes
+from amle._inference.plot import FAN, plot, plot_forecast, plot_profiles
+from amle._inference.unit_root import ReversionTest, reversion_test
+from amle._law.distribution import StationaryDistribution
+from amle._law.stationary import stationary_law
 from amle._modelling import parameters
 from amle._modelling.model import label
 from amle._search.estimates import Estimates
 from amle._search.newton import Status
-from amle._search.problem import Options, check_cov_type
+from amle._search.problem import Options
 from amle._search.verdict import Reason
-from amle._simulation.simulate import generator
+from amle._simulation.simulate import given_starts, simulate
 from amle._simulation.transition import normal_scores
 
 # A restricted fit may beat the full one by this much through the two approximations alone.
@@ -37,6 +42,10 @@ _LIKELIHOOD_SLACK = 0.1
 @lru_cache(maxsize=256)
 def _index(names: tuple[str, ...]) -> pd.Index:
     return pd.Index(names)  # which takes a tenth of a short fit's time
+
+
+def _critical(alpha: Any) -> float:
+    return float(-special.ndtri(as_probability(alpha, "alpha") / 2))
 
 
 class FitResult:
@@ -71,13 +80,13 @@ class FitResult:
 
     def __init__(self, sample: Sample, options: Options, estimates: Estimates, reasons: list[Reason]) -> None:
         self._sample, self._options, self._estimates, self._reasons = sample, options, estimates, reasons
-        self._process = Process(options.model, estimates.theta[0])
+        self._fitted = Fitted(sample, options, estimates)
+        self._process = self._fitted.process
         self.model, self.method, self.cov_type = options.model, METHODS[estimates.method[0]], options.cov_type
         self.order, self.dt, self.nobs = int(estimates.order[0]) or None, sample.timing.dt, sample.nobs
         names = _index(self.model.params).view()
         self.params = pd.Series(estimates.theta[0].copy(), names)
-        with np.errstate(invalid="ignore"):
-            self.bse = pd.Series(np.sqrt(np.diag(self._covariance(None))), names)
+        self.bse = pd.Series(self._fitted.errors(), names)
         self.llf = float(estimates.llf[0])
         self.aic = 2 * len(options.free) - 2 * self.llf
         self.bic = math.log(self.nobs) * len(options.free) - 2 * self.llf
@@ -91,27 +100,129 @@ class FitResult:
     @cached_property
     def notes(self) -> list[str]:
         """Cautions in words that do not make the fit unreliable."""
-        return weight_beyond_the_domain(self._process, self._sample.extremes, self._sample.duration / self.nobs)
-
-    def _covariance(self, cov_type: str | None) -> np.ndarray:
-        matrix, free = np.full((len(self.model.params),) * 2, np.nan), self._options.free
-        matrix[free[:, None], free] = self._estimates.covariance(check_cov_type(cov_type or self.cov_type))[0]
-        return matrix
+        return notes(self._fitted)
 
     def cov_params(self, cov_type: str | None = None) -> pd.DataFrame:
         """The covariance of the estimates; NaN in the row and column of a fixed parameter.
 
         Parameters
         ----------
-        cov_type : {"sandwich", "hessian", "opg"}, optional
+        cov_type : {"sandwich", "hessian", "opg", "hac"}, optional
             By default the fit's own.
         """
-        return pd.DataFrame(self._covariance(cov_type), self.params.index, self.params.index)
+        return pd.DataFrame(self._fitted.covariance(cov_type), self.params.index, self.params.index)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Normal confidence intervals of level 1 - ``alpha``, in the columns ``lower`` and ``upper``."""
-        half_width = -special.ndtri(as_probability(alpha, "alpha") / 2) * self.bse
+    def conf_int(self, alpha: float = 0.05, method: Literal["normal", "profile"] = "normal") -> pd.DataFrame:
+        """Confidence intervals of level 1 - ``alpha``, in the columns ``lower`` and ``upper``.
+
+        Parameters
+        ----------
+        alpha : float
+        method : {"normal", "profile"}
+            The estimate ± a multiple of ``bse``; or the values at which the profile likelihood stays near its maximum,
+            scaled to agree with ``cov_type``. An open end is infinite.
+        """
+        if method == "profile":
+            return intervals.profile_intervals(self._fitted, _critical(alpha))
+        if method != "normal":
+            raise ModelError(f'method must be "normal" or "profile", not {method!r}.')
+        half_width = _critical(alpha) * self.bse
         return pd.DataFrame({"lower": self.params - half_width, "upper": self.params + half_width})
+
+    def profile(self, name: str, values: Any = None) -> pd.DataFrame:
+        """The highest log-likelihood for each of some values of one parameter.
+
+        Parameters
+        ----------
+        name : str
+        values : array_like, optional
+            By default 41 around the estimate, out to where a 99.7% interval ends.
+
+        Returns
+        -------
+        DataFrame
+            With the columns ``name``, ``llf``, and the best values of the other parameters. NaN where the model is
+            undefined.
+        """
+        return intervals.profile_table(self._fitted, name, values)
+
+    def plot_profile(self, params: Iterable[str] | None = None, alpha: float = 0.05) -> Any:
+        """Draw the profiles of some parameters, by default all free ones, against the normal approximation.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        if not (names := self._chosen(params)):
+            raise ModelError("Name at least one free parameter.")
+        return plot_profiles(intervals.profile_panels(self._fitted, names, _critical(alpha)))
+
+    def derive(self, alpha: float = 0.05, /, **formulas: str) -> pd.DataFrame:
+        """Functions of the parameters, as in ``derive(half_life="log(2)/kappa")``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each: ``estimate``, the delta method's ``se``, and ``lower`` and ``upper`` of level 1 - ``alpha``.
+            For a function of one parameter, that interval is the image of the parameter's own.
+        """
+        level = formulas.pop("alpha") if isinstance(formulas.get("alpha"), float) else alpha
+        return derived.derive(self._fitted, formulas, _critical(level))
+
+    def equilibria(self) -> pd.DataFrame:
+        """The states at which the fitted drift changes sign; for a periodic drift, those among the data.
+
+        Returns
+        -------
+        DataFrame
+            A row for each: ``x``, ``stable``, ``half_life`` (log 2 over the size of the drift's slope), ``x_se`` and
+            ``half_life_se``.
+        """
+        return derived.equilibria_table(self._fitted)
+
+    def reversion_test(self, reps: int = 9999, seed: Any = 0) -> ReversionTest:
+        """Test the series against a random walk with the fitted diffusion. A small ``pvalue`` shows mean reversion.
+
+        Parameters
+        ----------
+        reps : int
+            The number of random walks that give the null law.
+        seed : int or Generator
+
+        Returns
+        -------
+        ReversionTest
+            With ``statistic``, which for a constant diffusion is Dickey and Fuller's, and ``pvalue``.
+        """
+        return reversion_test(self._process, self._sample.load(), as_count(reps, "reps", 1), generator(seed))
+
+    def stationary(self) -> StationaryDistribution:
+        """The long-run law of the fitted model, as from ``amle.stationary``."""
+        return StationaryDistribution(stationary_law(self._process, self._sample.last_value, within_domain=False))
+
+    def simulate(self, n: int, dt: Any = None, *, x0: Any = None, **options: Any) -> Floats:
+        """Paths from the fitted model, as from ``amle.simulate``, whose other options it takes.
+
+        Parameters
+        ----------
+        n : int
+        dt : float or array, optional
+            By default the data's period.
+        x0 : float or array, optional
+            By default the last observation.
+        """
+        start = self._sample.last_value if x0 is None else x0
+        return simulate(self.model, self._process.theta, n, self._period() if dt is None else dt, x0=start, **options)
+
+    def _period(self) -> float:
+        if np.ptp(self.dt) > 1e-9 * np.max(self.dt):
+            raise DataError("The data have unequal time steps, so give the length of a step with dt=.")
+        return float(np.ravel(self.dt)[0])
+
+    def _chosen(self, params: Iterable[str] | None) -> list[str]:
+        if params is None:
+            return [self.model.params[p] for p in self._options.free]
+        return [params] if isinstance(params, str) else list(params)
 
     def conf_region(
         self, params: Iterable[str] | None = None, alpha: float = 0.05, cov_type: str | None = None
@@ -123,17 +234,14 @@ class FitResult:
         params : sequence of str, optional
             By default all free parameters.
         alpha : float
-        cov_type : {"sandwich", "hessian", "opg"}, optional
+        cov_type : {"sandwich", "hessian", "opg", "hac"}, optional
 
         Returns
         -------
         ConfidenceRegion
             With ``center``, ``covariance``, ``critical_value``, ``contains(values)`` and ``boundary()``.
         """
-        chosen = (
-            self.params.index[self._options.free] if params is None else [params] if isinstance(params, str) else params
-        )
-        positions = list(parameters.by_position(self.model, dict.fromkeys(chosen, 0), "params"))
+        positions = list(parameters.by_position(self.model, dict.fromkeys(self._chosen(params), 0), "params"))
         critical = float(special.chdtri(len(positions), as_probability(alpha, "alpha")))
         return ConfidenceRegion(self.params.iloc[positions], self._covariance_of(positions, cov_type), critical)
 
@@ -201,7 +309,8 @@ class FitResult:
         return pd.Series(scores, sample.index[1:], name="resid")
 
     def plot(self) -> Any:
-        """Draw the series, the fitted drift and diffusion over binned estimates, and a QQ plot of ``resid``.
+        """Draw the series, its histogram under the stationary density, the fitted drift and diffusion over binned
+        estimates, and a QQ plot of ``resid``.
 
         Returns
         -------
@@ -210,9 +319,15 @@ class FitResult:
         return plot(self._process, self._sample.load(), self.resid.to_numpy())
 
     def forecast(
-        self, steps: int, quantiles: Sequence[float] = (0.025, 0.5, 0.975), *, dt: float | None = None, seed: Any = 0
+        self,
+        steps: int,
+        quantiles: Sequence[float] = (0.025, 0.5, 0.975),
+        *,
+        dt: float | None = None,
+        seed: Any = 0,
+        x0: float | None = None,
     ) -> pd.DataFrame:
-        """The mean and quantiles of the next values, given the last one and the estimates.
+        """The mean and quantiles of the next values, given the estimates.
 
         Parameters
         ----------
@@ -222,18 +337,38 @@ class FitResult:
             The length of a step; by default the data's period.
         seed : int or Generator
             For a model with no exact law, whose forecast comes from 20,000 simulated paths.
+        x0 : float, optional
+            The state to start from; by default the last observation.
 
         Returns
         -------
         DataFrame
             A row for each step, with the columns ``mean``, ``2.5%`` and so on.
         """
-        if dt is None and np.ptp(self.dt) > 1e-9 * np.max(self.dt):
-            raise DataError("The data have unequal time steps, so give the length of a forecast step with dt=.")
-        step = as_step(np.ravel(self.dt)[0] if dt is None else dt)
+        step, start = self._period() if dt is None else as_step(dt), self._sample.last_value if x0 is None else x0
         levels = [as_probability(level, "A quantile") for level in np.ravel(quantiles).tolist()]
         count, threads = as_count(steps, "steps", 1), self._options.threads
-        return forecast(self._process, self._sample.last_value, count, step, levels, generator(seed), threads)
+        return forecast(
+            self._process,
+            float(given_starts(self._process, start, 1).ravel()[0]),
+            count,
+            step,
+            levels,
+            generator(seed),
+            threads,
+        )
+
+    def plot_forecast(self, steps: int, *, dt: float | None = None, seed: Any = 0, x0: float | None = None) -> Any:
+        """Draw the end of the series, and a fan of the forecast's 50%, 80% and 95% intervals.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        table, sample = self.forecast(steps, FAN, dt=dt, seed=seed, x0=x0), self._sample.load()
+        return plot_forecast(
+            self._process, sample, table, dt or self._period(), sample.last_value if x0 is None else x0
+        )
 
     def bootstrap(self, reps: int = 1000, seed: Any = None, *, executor: Any = None) -> Bootstrap:
         """Correct the bias of the estimates by refitting series simulated from them.
@@ -254,7 +389,7 @@ class FitResult:
 
     def summary(self) -> Summary:
         """A report as a string, which notebooks show as HTML."""
-        return summarise(self, self._sample, self._options.fixed, self._residuals)
+        return summarise(self, self._fitted, self._residuals)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes in plain JSON types. A number that is not finite becomes None."""

@@ -11,6 +11,8 @@ import pandas as pd
 from amle._data.intake import Sample
 from amle._data.observations import Observations, label_text
 from amle._errors import ModelError
+from amle._inference.derived import stable_equilibria
+from amle._inference.fitted import Fitted
 from amle._inference.hypotheses import residual_tests
 from amle._modelling.model import equation_text
 
@@ -18,6 +20,7 @@ WIDTH = 88
 # The residual tests have all the power they need by then, and a summary should be instant.
 _TESTED_TRANSITIONS = 20_000
 _LEAST_TESTED = 8
+_MOST_HALF_LIVES = 3
 
 Table = list[list[str]]
 
@@ -34,14 +37,13 @@ class Summary(str):
         return self._html
 
 
-def summarise(
-    fit: Any, sample: Sample, fixed: Collection[int], residuals: Callable[[Observations], pd.Series]
-) -> Summary:
+def summarise(fit: Any, fitted: Fitted, residuals: Callable[[Observations], pd.Series]) -> Summary:
     """``fit`` is the FitResult."""
+    sample = fitted.sample
     title = f"{fit.model.name}: " * bool(fit.model.name) + equation_text(fit.model)
     facts, notes = _facts(fit, sample), [f"Warning: {text}" for text in fit.warnings]
     notes += [f"Note: {text}" for text in fit.notes]
-    tables = [_estimates(fit, fixed)]
+    tables = [_estimates(fit, fitted.options.fixed) + _half_lives(fitted)]
     if fit.converged and fit.nobs >= _LEAST_TESTED:
         try:
             tables.append(_tests(residuals(sample.head(_TESTED_TRANSITIONS)).to_numpy(), fit.nobs))
@@ -90,6 +92,19 @@ def _estimates(fit: Any, fixed: Collection[int]) -> Table:
     for position, (name, row) in enumerate(zip(fit.model.params, numbers, strict=True)):
         others = ["fixed", "", ""] if position in fixed else [f"{number:.4g}" for number in row[1:]]
         rows.append([name, f"{row[0]:.6g}", *others])
+    return rows
+
+
+def _half_lives(fitted: Fitted) -> Table:
+    """Of a small displacement from each stable equilibrium."""
+    stable, rows = stable_equilibria(fitted) if fitted.is_a_maximum else [], []
+    for each in stable[:_MOST_HALF_LIVES]:
+        estimate, lower, upper = each.half_lives(1.959964)
+        name = f"half-life at {each.x:.4g}" if len(stable) > 1 else "half-life"
+        if np.isfinite(estimate):
+            rows.append(
+                [name, f"{estimate:.6g}", *(f"{n:.4g}" for n in (estimate * each.rate_se / each.rate, lower, upper))]
+            )
     return rows
 
 

@@ -58,6 +58,11 @@ def parse(words: list[str]) -> argparse.Namespace:
     _add_model(fit, several=False)
     _add_data_and_estimator(fit)
     fit.add_argument("--plot", metavar="OUT.png", help="also save the diagnostic figure")
+    fit.add_argument("--profile", action="store_true", help="also give 95%% profile-likelihood intervals")
+    fit.add_argument("--reversion-test", action="store_true", help="also test against a random walk")
+    fit.add_argument(
+        "--derive", action="append", default=[], metavar="NAME=FORMULA", help="a function of the parameters; repeatable"
+    )
 
     compare = command("compare", "fit several models to a series and rank them")
     _add_model(compare, several=True)

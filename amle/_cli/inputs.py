@@ -2,7 +2,7 @@
 
 import re
 from argparse import Namespace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ from amle._data.observations import label_text
 from amle._errors import DataError
 from amle._files.reader import read_with_gaps
 from amle._modelling.model import Model
+
+T = TypeVar("T")
 
 _ISO_DATE = re.compile(r"\d{4}(-?Q[1-4]|-\d\d?(-\d\d?([ T]\d\d:\d\d(:\d\d)?)?)?)?", re.IGNORECASE)
 
@@ -34,12 +36,19 @@ def one_model(args: Namespace) -> Model | str:
     return model or args.model
 
 
-def by_name(groups: list[list[tuple[str, float]]], option: str) -> dict[str, float]:
+def by_name(groups: list[list[tuple[str, T]]], option: str) -> dict[str, T]:
     pairs = [pair for group in groups for pair in group]
     names = [name for name, _ in pairs]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise UsageError(f"{option} gives {repeated[0]} more than once.")
     return dict(pairs)
+
+
+def formulas(texts: list[str]) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts]
+    if not all(name.strip() and equals for name, equals, _ in pairs):
+        raise UsageError('--derive takes NAME=FORMULA, such as "half_life=log(2)/kappa".')
+    return by_name([[(name.strip(), formula) for name, _, formula in pairs]], "--derive")
 
 
 def fit_options(args: Namespace) -> dict[str, Any]:

@@ -60,8 +60,27 @@ def _fit(args: Namespace) -> int:
             figure.savefig(args.plot, dpi=120)
         except ValueError as error:
             raise UsageError(f"--plot {args.plot}: {error}") from None
-    print(json.dumps(result.to_dict(), indent=2) if args.json else result.summary())
+    extras = _extras(result, args)
+    if args.json:
+        finite = {key: table.astype(object).where(np.isfinite(table), None) for key, table in extras.items()}
+        print(json.dumps(result.to_dict() | {key: table.to_dict("index") for key, table in finite.items()}, indent=2))
+    else:
+        tables = (
+            table.rename_axis(columns=key).to_string(float_format="{:.4g}".format) for key, table in extras.items()
+        )
+        print(result.summary(), *tables, sep="\n\n")
     return RELIABLE if result.reliable else UNRELIABLE
+
+
+def _extras(result: amle.FitResult, args: Namespace) -> dict[str, pd.DataFrame]:
+    tables = {}
+    if args.profile:
+        tables["profile"] = result.conf_int(method="profile")
+    if args.derive:
+        tables["derived"] = result.derive(**inputs.formulas(args.derive))
+    if args.reversion_test:
+        tables["tests"] = pd.DataFrame([result.reversion_test()], ["reversion"])
+    return tables
 
 
 def _compare(args: Namespace) -> int:

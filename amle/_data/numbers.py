@@ -84,3 +84,10 @@ def as_probability(value: Any, what: str) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise DataError(f"{what} must lie strictly between 0 and 1, not {value!r}.")
     return float(value)
+
+
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise DataError(f"seed must be None, a non-negative integer or a NumPy Generator, not {seed!r}.") from None

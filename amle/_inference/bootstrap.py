@@ -1,5 +1,6 @@
 """The parametric bootstrap."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,11 +13,16 @@ from amle._errors import ConvergenceWarning, ModelError, warn
 from amle._inference.replications import Replications, plan
 from amle._law.process import Process
 from amle._modelling.roles import roles
+from amle._search.guesses import needs_a_search
 from amle._search.problem import Options
 from amle._search.tasks import run_batches
 
 # More unreliable replications than this share can move the tails of the intervals.
 _TOLERATED_UNRELIABLE = 0.05
+# Failures come from the tails, so with more than this share the quantiles of the rest mean nothing.
+_TOLERATED_FAILED = 0.1
+# A standard deviation this many times that of the middle half shows tails too heavy for a mean.
+_WILD = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,11 +34,12 @@ class Bootstrap:
     params : Series
         The estimates less their ``bias``.
     bias, bse : Series
-        The mean error and the standard deviation of the replications that converged.
+        The mean error and the standard deviation of the replications that did not fail. Where a few wild ones
+        would decide those, the median error and the standard deviation that the quartiles imply, with a warning.
     replications : DataFrame
         Every replication, as ``fit_many`` gives them.
     failed, unreliable : int
-        Replications that did not converge and are left out; and that converged with a warning and are kept.
+        Replications that found no single maximum and are left out; and that converged with a warning and are kept.
     """
 
     params: pd.Series
@@ -43,10 +50,25 @@ class Bootstrap:
     unreliable: int
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Basic bootstrap intervals: the replications' quantiles reflected about the estimate."""
+        """Basic bootstrap intervals: the replications' quantiles reflected about the estimate.
+
+        They are NaN, with a warning, if over a tenth of the replications failed.
+        """
+        if self._has_too_few:
+            warn(
+                f"{self.failed} of {len(self.replications)} replications failed, too many for an interval.",
+                ConvergenceWarning,
+            )
+        return self._interval(alpha)
+
+    @property
+    def _has_too_few(self) -> bool:
+        return self.failed > _TOLERATED_FAILED * len(self.replications)
+
+    def _interval(self, alpha: float) -> pd.DataFrame:
         tail = as_probability(alpha, "alpha") / 2
-        draws = self.replications.loc[self.replications["converged"], self.params.index]
-        twice = (2 * (self.params + self.bias)).where(self.bse.notna())
+        draws = self.replications.loc[_succeeded(self.replications, self.params.index), self.params.index]
+        twice = (2 * (self.params + self.bias)).where(self.bse.notna() & (not self._has_too_few))
         return pd.DataFrame({"lower": twice - draws.quantile(1 - tail), "upper": twice - draws.quantile(tail)})
 
     def __repr__(self) -> str:
@@ -56,8 +78,10 @@ class Bootstrap:
             "corrected": self.params,
             "std err": self.bse,
         }
-        table = pd.DataFrame(columns).join(self.conf_int().add_suffix(" 95%"))
+        table = pd.DataFrame(columns)
+        table = table if self._has_too_few else table.join(self._interval(0.05).add_suffix(" 95%"))
         counts = f"{len(self.replications)} replications, {self.failed} failed, {self.unreliable} unreliable"
+        counts += "; too many failed for intervals" * self._has_too_few
         return f"Parametric bootstrap: {counts}\n{table.to_string(float_format='{:.4g}'.format)}"
 
 
@@ -65,20 +89,35 @@ def bootstrap(
     process: Process, sample: Observations, options: Options, reps: int, seed: Any, executor: Any
 ) -> Bootstrap:
     batches = plan(process, as_count(reps, "reps", 2), sample.nobs, sample.steps, float(sample.values[0]), seed)
-    frames = run_batches(_fit_replications, batches, replace(options, start={}), executor, "replications")
+    # From the estimate, so that each replication finds the same maximum and not its mirror or a rival.
+    start = (
+        {p: float(process.theta[p]) for p in options.free.tolist()}
+        if needs_a_search(replace(options, start={}))
+        else {}
+    )
+    frames = run_batches(_fit_replications, batches, replace(options, start=start), executor, "replications")
     table, names = pd.concat(frames, ignore_index=True), list(process.model.params)
-    draws, estimate = table.loc[table["converged"], names], pd.Series(process.theta, names)
-    failed, unreliable = len(table) - len(draws), int((table["converged"] & ~table["reliable"]).sum())
+    succeeded = _succeeded(table, names)
+    draws, estimate = table.loc[succeeded, names], pd.Series(process.theta, names)
+    failed, unreliable = len(table) - len(draws), int((succeeded & ~table["reliable"]).sum())
     if len(draws) < 2:
         raise ModelError(f"The bootstrap failed in {failed} of {reps} replications. {table['message'].max()}")
     if failed or unreliable > _TOLERATED_UNRELIABLE * reps:
         warn(
-            f"Of {reps} replications, {failed} did not converge and are left out, and {unreliable} are "
-            "unreliable and are kept. The reasons are in replications['message'].",
+            f"Of {reps} replications, {failed} failed and are left out, and {unreliable} are unreliable and are kept. "
+            + "That is too many for intervals, and the bias is in doubt. " * (failed > _TOLERATED_FAILED * reps)
+            + "The reasons are in replications['message'].",
             ConvergenceWarning,
         )
     is_free = np.isin(np.arange(len(names)), options.free)
-    bias = (draws.mean() - estimate).where(is_free, 0)
+    middle_spread = (draws.quantile(0.75) - draws.quantile(0.25)) / 1.349
+    if (is_wild := (draws.std() > _WILD * middle_spread) & is_free).any():
+        warn(
+            f"A few wild replications would decide the mean of {', '.join(draws.columns[is_wild])}, so the bias is "
+            "the median error, and the standard error comes from the quartiles.",
+            ConvergenceWarning,
+        )
+    bias = (draws.mean().mask(is_wild, draws.median()) - estimate).where(is_free, 0)
     corrected, rate = estimate - bias, roles(process.model._equation).rate
     impossible = (corrected < options.lower) | (corrected > options.upper)
     if rate is not None and corrected.iloc[rate] <= 0 < estimate.iloc[rate]:
@@ -89,7 +128,14 @@ def bootstrap(
             "bound or shows no mean reversion. The series is too short to measure it.",
             ConvergenceWarning,
         )
-    return Bootstrap(corrected, bias, draws.std().where(is_free), table, failed, unreliable)
+    return Bootstrap(
+        corrected, bias, draws.std().mask(is_wild, middle_spread).where(is_free), table, failed, unreliable
+    )
+
+
+def _succeeded(table: pd.DataFrame, names: Iterable[str]) -> pd.Series:
+    """Converged, with every parameter identified."""
+    return table["converged"] & ~np.isinf(table[[f"{name}_se" for name in names]]).any(axis=1)
 
 
 def _fit_replications(replications: Replications, options: Options) -> pd.DataFrame:

@@ -55,7 +55,7 @@ def fisher_information(
     ModelError
         If there is no stationary law, or an expectation diverges.
     """
-    model, step = resolve(model), as_step(dt)
+    model, step = resolve(model, params), as_step(dt)
     if method not in _METHODS:
         raise ModelError(f"Unknown method {method!r}. Use one of {', '.join(_METHODS)}.")
     process = Process(model, parameters.vector(model, params))

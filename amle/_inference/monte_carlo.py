@@ -17,6 +17,7 @@ from amle._inference.replications import Replications, plan
 from amle._law.process import Process
 from amle._law.stationary import stationary_law
 from amle._modelling import parameters
+from amle._modelling.catalogue import resolve
 from amle._modelling.model import Model
 from amle._search import matrices
 from amle._search.judge import judge_of
@@ -103,7 +104,7 @@ def monte_carlo(
     MonteCarlo
         With the frames ``table``, ``estimators`` and ``replications``. Print it for the main figures.
     """
-    options = check_options(model, method="expansion", cov_type=cov_type)
+    options = check_options(resolve(model, params), method="expansion", cov_type=cov_type)
     model = options.model
     if not model.params:
         raise ModelError("The model has no parameters to estimate.")

@@ -6,16 +6,99 @@ import numpy as np
 from scipy import special
 
 from amle._errors import ModelError
+from amle._inference.derived import stable_equilibria
+from amle._inference.fitted import Fitted
+from amle._inference.profile import Points, Profile
 from amle._kernels.panel import Panel
 from amle._law.process import Process
 from amle._law.stationary import stationary_law
 from amle._likelihood import numerical
 from amle._modelling.model import ends
+from amle._modelling.nodes import has_state
+from amle._search.estimates import on_bounds
+from amle._search.mirrors import mirrors_of
+from amle._search.rivals import CLOSE, cannot_be_ranked, rival_text
 
 _NOTABLE_WEIGHT = 1e-3
+# Of κT. Random walks stay below it 999 times in 1,000, and from there on the normal interval covers well.
+_LONG_SPAN = 30
+_CRITICAL, _PLAINLY_WRONG = 1.96, 1.5  # the factor by which the profile may be deeper or shallower at its ends
+_MOST_MIRRORS = 3
 
 
-def weight_beyond_the_domain(process: Process, extremes: tuple[float, float], dt: float) -> list[str]:
+@np.errstate(all="ignore")
+def notes(fitted: Fitted) -> list[str]:
+    sample, found = fitted.sample, []
+    if fitted.is_a_maximum:
+        found += [*_mirrors(fitted), *_rival(fitted), *_short_span(fitted), *_skewed_profiles(fitted)]
+    if "pi" in np.array(fitted.options.model.params)[fitted.options.free]:
+        found.append("pi is a fitted parameter here. For the constant, write 3.141592653589793.")
+    return found + _weight_beyond_the_domain(fitted.process, sample.extremes, sample.duration / sample.nobs)
+
+
+def _mirrors(fitted: Fitted) -> list[str]:
+    theta, names, texts = fitted.process.theta, fitted.options.model.params, []
+    for image in mirrors_of(fitted.batch, theta, fitted.options)[:_MOST_MIRRORS]:
+        changed = np.flatnonzero(~np.isclose(image, theta, rtol=1e-6, atol=0))
+        texts.append(", ".join(f"{names[p]}={image[p]:.6g}" for p in changed))
+    if not texts:
+        return []
+    return [f"A mirror solution gives the very same model: {'; or '.join(texts)}. To report it, give it as start=."]
+
+
+def _rival(fitted: Fitted) -> list[str]:
+    estimates = fitted.estimates
+    if not estimates.llf[0] - estimates.rival_llf[0] < CLOSE or cannot_be_ranked(
+        estimates, fitted.batch, fitted.options
+    ):
+        return []
+    return [f"A second maximum gives much the same model. {rival_text(estimates, 0, fitted.options.model)}"]
+
+
+def _short_span(fitted: Fitted) -> list[str]:
+    if not has_state(fitted.options.model._equation.drift):
+        return []
+    stable = [each for each in stable_equilibria(fitted) if each.rate > 0]
+    if not stable or not (fastest := max(stable, key=lambda each: each.rate)).rate_se > 0:
+        return []
+    if (span := fastest.rate * fitted.sample.duration) > _LONG_SPAN:
+        return []
+    return [
+        f"The series spans only {span / np.log(2):.3g} half-lives. That is too short for the normal interval of the "
+        "speed of reversion: the estimate is biased upwards, and a random walk often seems to revert as fast. "
+        "Use reversion_test() to tell, and bootstrap() for the bias."
+    ]
+
+
+def _skewed_profiles(fitted: Fitted) -> list[str]:
+    """A look along the normal law's own ridge clears most parameters. The others get their true profile."""
+    free, theta, names = fitted.options.free, fitted.process.theta, []
+    errors, hessian = fitted.errors(), np.nan_to_num(fitted.covariance("hessian"))
+    usable = free[(errors[free] > 0) & (np.diag(hessian)[free] > 0)]
+    if not len(usable) or on_bounds(theta[None], fitted.options).any():
+        return []
+    reach = _CRITICAL * errors[usable] / np.diag(hessian)[usable]
+    points = theta + np.array([-1, 1])[:, None, None] * hessian[usable] * reach[:, None]
+    series = np.zeros(2 * len(usable), dtype=np.int64)
+    values = fitted.density.rough().values(fitted.batch.data, np.vstack(points), series, fitted.options.threads)
+    falls = (fitted.estimates.llf - values.reshape(2, -1)) / (_CRITICAL * errors[usable] * reach / 2)
+    for p in usable[~(np.abs(np.log(falls)) < np.log(_PLAINLY_WRONG)).all(axis=0)].tolist():
+        profile = Profile(fitted, p)
+        top = Points._make(np.repeat(column, 2, axis=0) for column in profile.top)
+        ends = theta[p] + np.array([-_CRITICAL, _CRITICAL]) * errors[p]
+        depths = profile.depth(profile.at(top, ends))
+        is_past_a_bound = ends[0] < fitted.options.lower[p] or ends[1] > fitted.options.upper[p]
+        if is_past_a_bound or not (np.abs(np.log(depths / _CRITICAL)) < np.log(_PLAINLY_WRONG)).all():
+            names.append(fitted.options.model.params[p])
+    if not names:
+        return []
+    return [
+        f"The likelihood is far from normal in {', '.join(names)}, so the normal interval misleads. "
+        'Use conf_int(method="profile").'
+    ]
+
+
+def _weight_beyond_the_domain(process: Process, extremes: tuple[float, float], dt: float) -> list[str]:
     """An edge at which the formulas carry on is no boundary for the density."""
     notes: list[str] = []
     if process.model.domain == (None, None):

@@ -1,6 +1,6 @@
-"""The diagnostic figure of a fit."""
+"""The figures of a fit."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,44 +8,129 @@ from scipy import special
 
 from amle._arrays import Floats
 from amle._data.observations import Observations
+from amle._errors import ModelError
+from amle._law.distribution import StationaryDistribution
 from amle._law.process import Process
+from amle._law.stationary import stationary_law
 from amle._modelling.model import label
 
 _MOST_BINS, _LEAST_IN_A_BIN, _MOST_POINTS = 20, 15, 4000
 _DATA, _MODEL = "#1f5f8b", "#d1495b"
+_HISTORY = 3  # the past that a forecast shows, in its own length
+FAN = (0.025, 0.1, 0.25, 0.75, 0.9, 0.975)
 
 
-def plot(process: Process, sample: Observations, residuals: Floats) -> Any:
+class ProfilePanel(NamedTuple):
+    name: str
+    values: Floats
+    falls: Floats  # from the maximum
+    estimate: float
+    error: float  # the Hessian's
+    threshold: float
+
+
+def _pyplot() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("Plots need Matplotlib: install it, or amle's extra 'plot'.") from error
+    return pyplot
 
-    figure, ((series, qq), (drift, diffusion)) = pyplot.subplots(2, 2, figsize=(10, 7), layout="constrained")
-    name = sample.name or "x"
+
+def plot(process: Process, sample: Observations, residuals: Floats) -> Any:
+    figure, name = _pyplot().figure(figsize=(11, 7), layout="constrained"), sample.name or "x"
+    grid = figure.add_gridspec(2, 3)
+    series, qq, drift, diffusion = map(figure.add_subplot, (grid[0, :2], grid[1, 2], grid[1, 0], grid[1, 1]))
     figure.suptitle(f"{label(process.model)} fitted to {name}", parse_math=False)
-    _draw_series(series, sample)
+    _draw_series(series, _times(sample), sample.values)
     _draw_quantiles(qq, residuals)
     _draw_coefficients(drift, diffusion, process, sample)
-    for set_label in (series.set_ylabel, drift.set_xlabel, diffusion.set_xlabel):
+    _draw_long_run(histogram := figure.add_subplot(grid[0, 2]), process, sample)
+    series.set_title("Series")
+    for set_label in (series.set_ylabel, drift.set_xlabel, diffusion.set_xlabel, histogram.set_xlabel):
         set_label(name, parse_math=False)  # a column called $a$ is text
     return figure
 
 
-def _draw_series(axes: Any, sample: Observations) -> None:
-    index = sample.index
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if not isinstance(index, pd.DatetimeIndex):
-        index = np.concatenate([[0], np.cumsum(np.broadcast_to(sample.steps, sample.nobs))])
-        axes.set_xlabel("time")
-    axes.plot(index, sample.values, color=_DATA, linewidth=0.8)
+def plot_forecast(process: Process, sample: Observations, forecast: pd.DataFrame, dt: float, x0: float) -> Any:
+    """``forecast`` has the mean and then the quantiles ``FAN``."""
+    figure, axes = _pyplot().subplots(figsize=(9, 4.5), layout="constrained")
+    shown = max(_HISTORY * len(forecast), 50)
+    past, values = _times(sample)[-shown:], sample.values[-shown:]
+    pace = (past[-1] - past[0]) / np.broadcast_to(sample.steps, sample.nobs)[-(len(past) - 1) :].sum() * dt
+    ahead, table = (
+        [past[-1] + pace * step for step in range(len(forecast) + 1)],
+        np.insert(forecast.to_numpy(), 0, x0, 0),
+    )
+    _draw_series(axes, past, values)
+    for band in range(len(FAN) // 2):
+        shade, text = 0.15 + 0.15 * band, f"{1 - 2 * FAN[band]:.0%}"
+        axes.fill_between(ahead, table[:, 1 + band], table[:, -1 - band], color=_mixed(shade), linewidth=0, label=text)
+    axes.plot(ahead, table[:, 0], color=_MODEL, label="mean")
+    axes.legend(frameon=False, loc="best")
+    axes.set_title(f"Forecast by {label(process.model)}", parse_math=False)
+    axes.set_ylabel(sample.name or "x", parse_math=False)
+    return figure
+
+
+def plot_profiles(panels: list[ProfilePanel]) -> Any:
+    columns = min(len(panels), 3)
+    rows = -(-len(panels) // columns)
+    figure = _pyplot().figure(figsize=(max(3.8 * columns, 5.5), 3.2 * rows + 0.4), layout="constrained")
+    for number, (name, values, falls, estimate, error, threshold) in enumerate(panels, 1):
+        axes, fine = figure.add_subplot(rows, columns, number), np.linspace(values[0], values[-1], 600)
+        axes.plot(values, falls, color=_MODEL, label="profile")
+        axes.plot(fine, -(((fine - estimate) / error) ** 2) / 2, color=_DATA, linewidth=1, label="normal")
+        axes.axhline(threshold, color="0.5", linewidth=0.8, linestyle="--", label="ends of the interval")
+        axes.set_ylim(2.5 * threshold, -0.15 * threshold)
+        axes.set_xlabel(name, parse_math=False)
+        axes.locator_params(axis="x", nbins=5)
+    figure.supylabel("log-likelihood less its maximum", fontsize="medium")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def _mixed(share: float) -> Floats:
+    from matplotlib.colors import to_rgb
+
+    return 1 - share * (1 - np.array(to_rgb(_MODEL)))
+
+
+def _times(sample: Observations) -> Any:
+    index = sample.index.to_timestamp() if isinstance(sample.index, pd.PeriodIndex) else sample.index
     if isinstance(index, pd.DatetimeIndex):
+        return index
+    return np.concatenate([[0], np.cumsum(np.broadcast_to(sample.steps, sample.nobs))])
+
+
+def _draw_series(axes: Any, times: Any, values: Floats) -> None:
+    axes.plot(times, values, color=_DATA, linewidth=0.8)
+    if isinstance(times, pd.DatetimeIndex):
         from matplotlib import dates
 
         locator = dates.AutoDateLocator(minticks=3, maxticks=8)
         axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-    axes.set_title("Series")
+    else:
+        axes.set_xlabel("time")
+
+
+def _draw_long_run(axes: Any, process: Process, sample: Observations) -> None:
+    """Each value weighs as much as the time until the next."""
+    bins, weights = int(np.clip(np.sqrt(sample.nobs), 5, 60)), np.broadcast_to(sample.steps, sample.nobs)
+    heights, _, _ = axes.hist(sample.values[:-1], bins, weights=weights, density=True, color=_DATA, alpha=0.5)
+    try:
+        law = StationaryDistribution(stationary_law(process, float(sample.values[0]), within_domain=False))
+    except ModelError:
+        axes.set_title("Histogram (no stationary law)")
+        return
+    low, high = sample.extremes
+    x = np.linspace(low - (high - low) / 10, high + (high - low) / 10, 400)
+    x = x[(law.support()[0] < x) & (x < law.support()[1])]
+    axes.plot(x, density := law.pdf(x), color=_MODEL)
+    axes.set(
+        title="Histogram and stationary density",
+        ylim=(0, 1.05 * np.clip(density.max(), heights.max(), 2 * heights.max())),
+    )
 
 
 def _draw_quantiles(axes: Any, residuals: Floats) -> None:

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from amle._arrays import Floats, Integers
+from amle._data.numbers import generator
 from amle._law.process import Process
 from amle._search.problem import Batch, Options
 from amle._search.table import Packed, as_frame, fit_columns
 from amle._search.tasks import BATCH_TRANSITIONS
-from amle._simulation.simulate import draw_paths, generator
+from amle._simulation.simulate import draw_paths
 
 # Fixed, so that a seed gives the same series on any executor.
 _MOST_IN_A_BATCH = 250

@@ -61,6 +61,26 @@ class Panel:
         kept = np.repeat(np.minimum(sizes / self.sizes, 1), np.diff(self.offsets))
         return replace(self, count=np.ceil(self.count * kept).astype(np.int64))
 
+    def between(self, start: int, stop: int) -> Self:
+        """That stretch of the columns, as one series."""
+        columns = self.columns.items()
+        return self.whole(
+            **{name: each[start:stop] if isinstance(each, np.ndarray) else each for name, each in columns}
+        )
+
+    def take(self, series: Integers) -> Self:
+        jobs, _, _ = self.jobs_of(series)
+        pieces = self.offsets[series + 1] - self.offsets[series]
+        return replace(self, first=self.first[jobs], count=self.count[jobs], offsets=_offsets(pieces))
+
+    def picked(self, series: Integers, shares: Floats) -> dict[str, Floats]:
+        """The transitions that lie these shares of the way along each series: a row for each share."""
+        before = _offsets(self.count)
+        ranks = before[self.offsets[series]] + (shares[:, None] * self.sizes[series]).astype(np.int64)
+        pieces = np.searchsorted(before, ranks, "right") - 1
+        places = self.first[pieces] + ranks - before[pieces]
+        return {name: np.broadcast_to(column, self.length)[places] for name, column in self.columns.items()}
+
     def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
         """For each of ``series`` under its row of ``thetas``: the kernel's sums, then the number of
         transitions that the quadrature did not resolve."""

@@ -11,7 +11,7 @@ import numpy as np
 from amle._arrays import Floats
 from amle._law.line import Line, Survey
 
-_LEAST_DECAY = 1e-6
+LEAST_DECAY = 1e-6
 _SPACING = 0.05  # in u
 # The time that a path needs to cross a layer, in steps between observations. A layer that paths reach and leave can
 # be thick, since only the mean of many short stays matters. One that a drift sweeps them through must be thin.
@@ -22,7 +22,7 @@ _ENTRY_SHARE = 1 / 5  # of that time, for the depth at which a path counts as ha
 def is_stationary(line: Line) -> bool:
     """Whether both ends send paths back. Several far points are asked, since a drift may oscillate."""
     pulls = (_from_the_end(line, side, 80).pull for side in (0, 1))
-    return all((pull[: len(pull) // 4 + 1] > _LEAST_DECAY).any() for pull in pulls)
+    return all((pull[: len(pull) // 4 + 1] > LEAST_DECAY).any() for pull in pulls)
 
 
 def _from_the_end(line: Line, side: int, count: int) -> Survey:
@@ -68,7 +68,7 @@ def layer(line: Line, side: int, dt: float) -> Layer | None:
         return None
     scale_fall = pull - np.gradient(np.log(slowness), spacing)
     crossing = np.cumsum(2 * slowness / np.maximum(np.abs(pull), np.abs(scale_fall))) * spacing / dt
-    reflects = pull[0] > _LEAST_DECAY
+    reflects = pull[0] > LEAST_DECAY
     thick = int(np.searchsorted(crossing, _REFLECTING_LAYER if reflects else _ABSORBING_LAYER))
     unswept = int(np.flatnonzero(scale_fall[:thick] < 0.5).max(initial=0))
     count = min(max(unswept, int(np.searchsorted(crossing, _THINNEST_LAYER))), len(x) - 1)

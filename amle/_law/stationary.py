@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from amle._arrays import Floats
 from amle._errors import ModelError
@@ -17,6 +18,7 @@ _FARTHEST = 600.0  # for a draw from a tail
 _MOST_STRETCHES = 4
 _NEGLIGIBLE = 50.0  # in log density
 _MOST_CHANGE, _LEAST_CELLS, _MOST_CELLS = 1.0, 64, 50_000
+_MOST_ROUGHNESS, _FINEST = 1e-7, 1e-4  # the highest term of a cell's log density, and a cell's share of the first width
 
 
 class StationaryLaw:
@@ -32,10 +34,13 @@ class StationaryLaw:
         edges = self._valid_part(width * np.arange(-(left // width), right // width + 1))
         anchor = None
         for rounds_left in reversed(range(80)):
-            log_density, at_edges, anchor = self._log_density(edges, anchor)
+            log_density, at_edges, anchor, roughness = self._log_density(edges, anchor)
             both = np.column_stack([log_density, at_edges[:-1], at_edges[1:]])
             top, change = np.fmax.reduce(both, axis=1) - np.nanmax(both), np.ptp(both, axis=1)
-            split = (change > _MOST_CHANGE) & (top + change > -_NEGLIGIBLE)
+            is_rough = (
+                (roughness > _MOST_ROUGHNESS) & (np.diff(edges) > _FINEST * width) & (len(edges) < _MOST_CELLS / 4)
+            )
+            split = ((change > _MOST_CHANGE) | is_rough & (width <= _FIRST_WIDTH)) & (top + change > -_NEGLIGIBLE)
             if not split.any() and (top > -_NEGLIGIBLE).sum() < _LEAST_CELLS:
                 split = top > -_NEGLIGIBLE
             if not split.any() or len(edges) > _MOST_CELLS or not rounds_left:
@@ -50,10 +55,11 @@ class StationaryLaw:
             raise _no_law(process, "its paths drift off to an end of the domain or to infinity")
         self.density /= mass
         self.weights = self.density * self.widths
+        self.log_at_edges = at_edges - np.nanmax(log_density) - math.log(mass)
 
     @np.errstate(all="ignore")
     def expectation(self, values: Floats) -> float:
-        """Of a function with these values at ``x``; infinite if the integral diverges."""
+        """Of a function with these values at ``x``; infinite or NaN if the integral diverges."""
         return self._integral(np.where(self.density > 0, values * self.density, 0))
 
     def draws(self, random: np.random.Generator, count: int) -> Floats:
@@ -78,8 +84,11 @@ class StationaryLaw:
             raise _no_law(self.process, "the diffusion is not positive in its domain")
         return valid
 
-    def _log_density(self, edges: Floats, anchor: float | None) -> tuple[Floats, Floats, float]:
-        """At the nodes and the edges. The sums run outwards from the mode, lest the tails swamp it."""
+    def _log_density(self, edges: Floats, anchor: float | None) -> tuple[Floats, Floats, float, Floats]:
+        """At the nodes and the edges, the mode, and each cell's roughness.
+
+        The sums run outwards from the mode, lest the tails swamp it.
+        """
         abscissas, weights, running = rule(_NODES)
         gains = self.line.at(_nodes(edges)).pull * np.diff(edges)[:, None]
         rises = gains @ weights
@@ -91,11 +100,12 @@ class StationaryLaw:
         within = abscissas * (gains @ running[0].T)
         from_right = (np.arange(len(rises)) < home)[:, None]
         at_nodes = np.where(from_right, potential[1:, None] + (within - rises[:, None]), potential[:-1, None] + within)
-        return at_nodes, potential, float(edges[np.nanargmax(potential)])
+        highest = weights * legendre.legval(2 * abscissas - 1, np.eye(_NODES)[-1])
+        return at_nodes, potential, float(edges[np.nanargmax(potential)]), np.abs(gains @ highest)
 
     def _integral(self, integrand: Floats) -> float:
         total = float(integrand @ self.widths) + sum(tail for tail, _ in self._tails(integrand))
-        return total if math.isfinite(total) else math.inf
+        return total
 
     def _tails(self, integrand: Floats) -> list[tuple[float, float]]:
         """The integral beyond each end of the grid, and the rate at which the integrand decays there."""
@@ -105,7 +115,9 @@ class StationaryLaw:
             if abs(integrand[outer]) > 1e-14 * size:
                 decay = np.log(abs(integrand[inner] / integrand[outer])) / abs(self.v[inner] - self.v[outer])
                 tail = (
-                    integrand[outer] * np.exp(-decay * abs(edge - self.v[outer])) / decay if decay > 1e-6 else math.inf
+                    integrand[outer] * np.exp(-decay * abs(edge - self.v[outer])) / decay
+                    if decay > 1e-6
+                    else integrand[outer] * math.inf
                 )
             tails.append((tail, decay))
         return tails

@@ -37,9 +37,8 @@ def sums(panel: Panel, request: Request, thetas: Floats, series: Integers, threa
     totals = inversion.sums(panel, jobs, thetas[owner], threads)
     counts = totals[:, -1] * np.isfinite(totals[:, 0]) * (request.order != Effort.UPPER_BOUND)
     for row in np.flatnonzero((counts > 0) & (counts <= _MOST_CHAINS)):
-        part = slice(panel.first[jobs[row]], panel.first[jobs[row]] + panel.count[jobs[row]])
-        columns = {name: each[part] if isinstance(each, np.ndarray) else each for name, each in panel.columns.items()}
-        found = _mended(inversion, Panel.whole(**columns), thetas[owner[row]], threads)
+        first = panel.first[jobs[row]]
+        found = _mended(inversion, panel.between(first, first + panel.count[jobs[row]]), thetas[owner[row]], threads)
         jets = found[:-2]
         outer: Floats | list = (jets[1:] @ jets[1:].T)[np.triu_indices(len(jets) - 1)] if inversion.wants_outer else []
         totals[row] = [*jets.sum(axis=1), *outer, unresolved(found).sum()]

@@ -1,17 +1,20 @@
 """The data as kernels take them."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from amle._arrays import Floats, Integers
 from amle._data.intake import Sample
-from amle._data.observations import Observations
+from amle._data.observations import WINDOW, Observations
 from amle._data.stream import Stream
 from amle._densities.request import Request
 from amle._kernels.panel import Panel
 from amle._likelihood import numerical
+
+T = TypeVar("T")
 
 _LARGEST_SAMPLE = 1 << 20
 
@@ -23,6 +26,10 @@ class Transitions(Protocol):
     def sizes(self) -> Integers: ...
     def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats: ...
     def thinned(self, sizes: Integers) -> "Transitions": ...
+    def take(self, series: Integers) -> "Transitions": ...
+    def picked(self, series: Integers, shares: Floats) -> dict[str, Floats]: ...
+    def each(self, series: int, function: Callable[..., T], *args: Any) -> list[T]:
+        """``function(moves, *args)`` for consecutive parts of one series, each small enough to hold its rows."""
 
 
 class Moves(Panel):
@@ -35,6 +42,11 @@ class Moves(Panel):
     def rows(self, request: Request, theta: Floats, threads: int) -> tuple[Floats, int]:
         return (numerical.rows if request.method == "numerical" else Panel.rows)(self, request, theta, threads)
 
+    def each(self, series: int, function: Callable[..., T], *args: Any) -> list[T]:
+        first = self.first[self.offsets[series]]
+        starts = range(first, first + self.sizes[series], WINDOW)
+        return [function(self.between(start, min(start + WINDOW, starts.stop)), *args) for start in starts]
+
 
 def transitions_of(sample: Sample) -> Transitions:
     return _Streamed(sample) if isinstance(sample, Stream) else panel_of(sample)
@@ -45,17 +57,32 @@ def panel_of(series: Observations) -> Moves:
 
 
 class _Streamed:
-    def __init__(self, stream: Stream) -> None:
-        self.stream, self.sizes = stream, np.array([stream.nobs])
+    """One series, which may stand in several rows of a batch."""
+
+    def __init__(self, stream: Stream, copies: int = 1, sample: Moves | None = None) -> None:
+        self.stream, self.sizes = stream, np.full(copies, stream.nobs)
+        if sample is not None:
+            self._sample = sample
 
     def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
         # Dask's workers are parallel already.
-        parts = self.stream.map(_sums, request, thetas, series, 1 if self.stream.lazy else threads)
+        parts = self.stream.map(_sums, request, thetas, 0 * series, 1 if self.stream.lazy else threads)
         with np.errstate(all="ignore"):
             return np.sum([part for part in parts if part is not None], axis=0)
 
     def thinned(self, sizes: Integers) -> Transitions:
-        return self if sizes[0] >= self.stream.nobs > _LARGEST_SAMPLE else self._sample.thinned(sizes)
+        if sizes[0] >= self.stream.nobs > _LARGEST_SAMPLE:
+            return self
+        return self._sample.take(0 * sizes).thinned(sizes)
+
+    def take(self, series: Integers) -> Transitions:
+        return _Streamed(self.stream, len(series), self._sample)
+
+    def picked(self, series: Integers, shares: Floats) -> dict[str, Floats]:
+        return self._sample.picked(0 * series, shares)
+
+    def each(self, series: int, function: Callable[..., T], *args: Any) -> list[T]:
+        return [part for parts in self.stream.map(_on_moves, function, args) for part in parts]
 
     @cached_property
     def _sample(self) -> Moves:
@@ -66,6 +93,10 @@ class _Streamed:
 
 def _sums(chunk: Observations, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats | None:
     return panel_of(chunk).sums(request, thetas, series, threads) if chunk.nobs else None
+
+
+def _on_moves(chunk: Observations, function: Callable[..., T], args: tuple[Any, ...]) -> list[T]:
+    return panel_of(chunk).each(0, function, *args) if chunk.nobs else []
 
 
 def _leading_pairs(chunk: Observations, share: float) -> tuple[Floats, Floats, Floats]:

@@ -39,3 +39,8 @@ def slope(tree: Node, theta: Floats, x: Floats | float) -> Floats:
     """The formula's derivative in x, by a complex step, which has no cancellation."""
     step = 1e-20 * (np.abs(x) + 1e-100)
     return evaluate(tree, theta, x + 1j * step).imag / step
+
+
+def change(tree: Node, theta: Floats, direction: Floats, x: Floats | float) -> Floats:
+    """Likewise, its derivative along a direction in θ."""
+    return evaluate(tree, theta + 1e-40j * direction, x).imag * 1e40

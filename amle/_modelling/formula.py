@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NoReturn
 
@@ -31,7 +31,8 @@ MAX_EXPONENT = 100
 
 _HALF = Number(Fraction(1, 2))
 
-_TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+PERIODIC = ("sin", "cos", "tan")
+_TRIGONOMETRIC = (*PERIODIC, "sinh", "cosh", "tanh")
 FUNCTIONS = ("exp", "log", *_TRIGONOMETRIC, *("a" + name for name in _TRIGONOMETRIC))
 _SYNONYMS = {"ln": "log"} | {"arc" + name: "a" + name for name in _TRIGONOMETRIC}
 _RECIPROCALS = {"csc": "sin", "sec": "cos", "csch": "sinh", "sech": "cosh"}
@@ -58,9 +59,17 @@ def names(tree: Node) -> list[str]:
     return [node.text for node in walk(tree) if isinstance(node, Name)]
 
 
-def numbered(tree: Node, positions: Mapping[str, int]) -> Node:
+def has_pi_in_an_angle(*trees: Node) -> bool:
+    calls = [node for tree in trees for node in walk(tree) if isinstance(node, Call) and node.function in PERIODIC]
+    return any("pi" in names(call) for call in calls)
+
+
+def numbered(tree: Node, params: Sequence[str]) -> Node:
+    """With each name replaced by its position in ``params``. ``pi`` is π unless it is among them."""
+    meanings: dict[str, Node] = {"pi": Number(math.pi)} | {name: Parameter(p) for p, name in enumerate(params)}
+
     def combine(node: Node, parts: list[Node]) -> Node:
-        return Parameter(positions[node.text]) if isinstance(node, Name) else with_branches(node, parts)
+        return meanings[node.text] if isinstance(node, Name) else with_branches(node, parts)
 
     return fold(tree, combine)
 

@@ -22,7 +22,8 @@ class Model:
     Parameters
     ----------
     drift, diffusion : str or sympy.Expr
-        Formulas in the state ``x``. Every other name is a parameter.
+        Formulas in the state ``x``. Every other name is a parameter, but ``pi`` is π if it stands in a sine, a cosine
+        or a tangent and ``params`` does not list it.
     params : sequence of str, optional
         The order of the parameters. By default their first appearance, drift first.
     domain : (float or None, float or None)
@@ -66,10 +67,9 @@ class Model:
         constant = formula.constant_value(trees["diffusion"])
         if constant is not None and constant <= 0:
             raise ModelError(f"The diffusion {texts['diffusion']!r} is not positive.")
-        names = _parameter_names(trees, params)
-        positions = {parameter: position for position, parameter in enumerate(names)}
+        names = _parameter_names(trees, params, bounds)
         domain = _interval(domain, "domain")
-        numbered = [formula.numbered(tree, positions) for tree in trees.values()]
+        numbered = [formula.numbered(tree, names) for tree in trees.values()]
         self.__dict__.update(
             texts,
             params=names,
@@ -108,6 +108,16 @@ class Model:
         return f"Model({self.drift!r}, {self.diffusion!r}, params={self.params!r}{options})"
 
 
+def with_pi_as_a_parameter(model: Model) -> Model:
+    """The same model if it does not use π."""
+    used = _names_in(formula.parse(model.drift, "drift"), formula.parse(model.diffusion, "diffusion"))
+    if "pi" in model.params or "pi" not in used:
+        return model
+    is_in_order = model.params == tuple(name for name in used if name != "pi")
+    state: dict[str, Any] = model.__getstate__() | {"params": used if is_in_order else (*model.params, "pi")}
+    return Model(**state)
+
+
 def label(model: Model) -> str:
     return model.name or equation_text(model)
 
@@ -136,13 +146,21 @@ def _as_text(expression: Any, role: str) -> str:
     return str(expression.xreplace({number: sympy.Rational(repr(float(number))) for number in inexact}))
 
 
-def _parameter_names(trees: dict[str, Node], declared: Iterable[Any] | None) -> tuple[str, ...]:
-    used = tuple(dict.fromkeys(name for tree in trees.values() for name in formula.names(tree)))
-    if len(used) > MAX_PARAMETERS:
-        raise ModelError(f"The model has too many parameters: {len(used)}, and the limit is {MAX_PARAMETERS}.")
+def _names_in(*trees: Node) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for tree in trees for name in formula.names(tree)))
+
+
+def _parameter_names(trees: dict[str, Node], declared: Iterable[Any] | None, bounds: Any) -> tuple[str, ...]:
+    used = _names_in(*trees.values())
     if isinstance(declared, str) or not (declared is None or isinstance(declared, Iterable)):
         raise ModelError(f"params must be a list of names, not {declared!r}.")
-    names = used if declared is None else tuple(map(str, declared))
+    listed = () if declared is None else tuple(map(str, declared))
+    is_bounded = isinstance(bounds, Mapping) and "pi" in map(str, bounds)
+    if formula.has_pi_in_an_angle(*trees.values()) and "pi" not in listed and not is_bounded:
+        used = tuple(name for name in used if name != "pi")
+    if len(used) > MAX_PARAMETERS:
+        raise ModelError(f"The model has too many parameters: {len(used)}, and the limit is {MAX_PARAMETERS}.")
+    names = used if declared is None else listed
     for role, tree in trees.items():
         if "t" in formula.names(tree) and (declared is None or "t" not in names):
             raise ModelError(

@@ -25,7 +25,6 @@ Positions = frozenset[int]
 
 @dataclass(frozen=True)
 class Roles:
-    linear: Positions  # the drift is linear in each of these taken alone, so least squares finds them
     levels: Positions  # added to x or subtracted from it
     coefficients: Positions  # only in the diffusion, and not inside a function or an exponent
     exponents: Positions  # the ρ of x^ρ in the diffusion
@@ -51,10 +50,7 @@ def roles(equation: Equation) -> Roles:
     scales = [p for p in _factors(diffusion) if p not in in_drift and parameters(diffusion).count(p) == 1]
     products = [node.factors for node in walk(diffusion) if isinstance(node, Product)]
     amplitudes = [p for factors in products if any(map(_has_free_exponent, factors)) for p in _bare(factors)]
-    # Least squares cannot change the sign of a·b by moving both, so it gets only the first.
-    cofactors = {p for node in walk(drift) if isinstance(node, Product) for p in _bare(node.factors)[1:]}
     return Roles(
-        linear=frozenset(p for p in in_drift - cofactors if degrees(drift, Parameter(p)) <= {0, 1}),
         levels=frozenset(levels),
         coefficients=frozenset(parameters(diffusion)) - in_drift - _enclosed(diffusion) - levels,
         exponents=frozenset(parameters(*powers_of_x)),

@@ -30,7 +30,7 @@ class Coordinates:
         model, free = options.model, options.free
         pair, places = roles(model._equation).pair, None
         is_free = pair and not set(pair) & set(options.fixed) and not logarithmic[list(pair)].any()
-        if pair and is_free and model.params[pair[1]] not in model.bounds:
+        if pair and is_free and not options.has_curved_valleys and model.params[pair[1]] not in model.bounds:
             places = (free.tolist().index(pair[0]), free.tolist().index(pair[1]))
         return cls(free, options.lower[free], options.upper[free], logarithmic[free], places, bool(model.bounds))
 

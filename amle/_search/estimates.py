@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
-from amle._densities.request import METHODS
+from amle._densities.request import METHODS, TRUE_METHODS
 from amle._likelihood.density import Density, Sums
 from amle._modelling.equation import Equation
 from amle._search import matrices
@@ -14,6 +14,9 @@ from amle._search.local_fit import local_fit
 from amle._search.newton import Status
 from amle._search.problem import Batch, Options
 from amle._search.starts import Start
+
+_WORTH_OF_SETTLING = 0.5  # in log-likelihood
+_ROUGHLY_RIGHT, _NO_EFFECT = 1.0, 1e-7  # standard errors
 
 
 @dataclass
@@ -30,13 +33,29 @@ class Estimates:
     error: Floats
     entangled: Flags
     unresolved: Floats
+    rival: Floats  # the next highest maximum that is another model, or NaN
+    rival_llf: Floats
 
     @property
     def is_settled(self) -> Flags:
         return (self.status == Status.CONVERGED) & (self.error <= TARGET_ERROR) & (self.unresolved == 0)
 
+    @property
+    def merit(self) -> Floats:
+        """To rank by. A maximum beats a point that is a little higher but still climbing. A failed expansion's
+        value means nothing."""
+        is_trusted = self.is_settled | np.isin(self.method, [METHODS.index(name) for name in TRUE_METHODS])
+        is_trusted |= (self.status < Status.RAN_AWAY) & (self.error < _ROUGHLY_RIGHT)
+        merit = self.llf + _WORTH_OF_SETTLING * (self.is_settled & ~self.entangled.any(axis=1))
+        return np.where(is_trusted & np.isfinite(merit), merit, -np.inf)
+
     def density(self, equation: Equation, row: int) -> Density:
         return Density(equation, METHODS[self.method[row]], int(self.order[row]))
+
+    def by_density(self, equation: Equation, rows: Integers) -> list[tuple[Density, Integers]]:
+        kinds = self.method[rows] * 100 + self.order[rows]
+        groups = [rows[kinds == kind] for kind in np.unique(kinds)]
+        return [(self.density(equation, group[0]), group) for group in groups]
 
     def take(self, rows: Flags | Integers) -> "Estimates":
         return Estimates(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -44,17 +63,6 @@ class Estimates:
     def put(self, rows: Integers, other: "Estimates") -> None:
         for field in fields(self):
             getattr(self, field.name)[rows] = getattr(other, field.name)
-
-    @np.errstate(all="ignore")
-    def covariance(self, cov_type: str) -> Floats:
-        result = matrices.covariance(self.outer if cov_type == "opg" else self.information, self.entangled)
-        if cov_type == "sandwich":
-            result = result @ self.outer @ result
-        result = (result + result.transpose(0, 2, 1)) / 2
-        if self.entangled.any():
-            result[self.entangled[:, :, None] | self.entangled[:, None, :]] = np.nan
-            matrices.writable_diagonal(result)[self.entangled] = np.inf
-        return result
 
 
 def fit_with(
@@ -65,14 +73,32 @@ def fit_with(
     information, outer = -matrices.restricted(top.hessian, free), matrices.restricted(final.matrix, free)
     # The scores of parameters that the data cannot separate are collinear at any point, not only at a maximum.
     entangled = matrices.entangled(outer) & (top.status < Status.RAN_AWAY)[:, None]
+    # A parameter that has run to zero or infinity no longer matters, and then Newton's steps see no gain either.
+    effects = (top.theta[:, free] ** 2 * matrices.diagonal(outer))[:, np.isin(free, options.nonlinear)]
+    top.status[(top.status == Status.CONVERGED) & (effects < _NO_EFFECT**2).any(axis=1) & ~entangled.any(axis=1)] = (
+        Status.STALLED
+    )
     error = np.full(len(series), 0 if density.method == "exact" else np.inf, dtype=float)
     if density.method != "exact" and len(found := np.flatnonzero(top.status < Status.RAN_AWAY)):
         theta, pinned = top.theta[found], on_bounds(top.theta[found], options)
         own = Sums._make(column[found] for column in final)
         trial = Trial(batch.data, series[found], density, options, theta, own, pinned, entangled[found])
         error[found] = trial.approximation_error(top.hessian[found], start.information[series[found]])
-    used = np.full(len(series), METHODS.index(density.method)), np.full(len(series), density.order)
-    return Estimates(top.theta, final.value, information, outer, *used, top.status, error, entangled, final.unresolved)
+    method, order = np.full(len(series), METHODS.index(density.method)), np.full(len(series), density.order)
+    no_rival = top.theta * np.nan, final.value * np.nan
+    return Estimates(
+        top.theta,
+        final.value,
+        information,
+        outer,
+        method,
+        order,
+        top.status,
+        error,
+        entangled,
+        final.unresolved,
+        *no_rival,
+    )
 
 
 def on_bounds(theta: Floats, options: Options) -> Flags:

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from amle._arrays import Floats
+from amle._arrays import Floats, Integers
 from amle._densities.request import MAX_CLOSED_FORM_ORDER, TRUE_METHODS
 from amle._kernels.structure import structure
 from amle._likelihood.density import Density
-from amle._search import matrices
+from amle._search import euler, matrices, mirrors
 from amle._search.estimates import Estimates, fit_with
 from amle._search.judge import TARGET_ERROR
 from amle._search.local_fit import has_strayed
 from amle._search.newton import Status
 from amle._search.problem import Batch, Options
+from amle._search.rivals import challenge
 from amle._search.starts import Start, find_starts, given_start
 from amle._search.true_fit import true_fit
 
@@ -27,8 +28,27 @@ _PATIENCE_WITHOUT_A_MAXIMUM = 3
 
 @np.errstate(all="ignore")  # a trial point may overflow; every result is tested for being finite
 def estimate(batch: Batch, options: Options) -> Estimates:
-    start, density = find_starts(batch, options), options.density
-    series = np.arange(len(start.theta))
+    start = find_starts(batch, options)
+    best = _from_start(batch, start, options)
+    if start.others is not None:
+        challenge(best, start.others, batch, options, _from_start)
+    if len(changed := mirrors.make_natural(batch, np.arange(len(best.llf)), theta := best.theta.copy(), options)):
+        _refit(best, changed[best.status[changed] == Status.CONVERGED], theta, batch, options)
+    return best
+
+
+def _refit(best: Estimates, series: Integers, theta: Floats, batch: Batch, options: Options) -> None:
+    """At mirror images, which have matrices of their own."""
+    start = Start(theta, euler.score(batch, theta, np.arange(len(theta)), options, iterations=0).information)
+    for density, rows in best.by_density(options.model._equation, series):
+        again = fit_with(density, batch, rows, theta[rows], start, options)
+        again.rival, again.rival_llf = best.rival[rows], best.rival_llf[rows]
+        is_same = again.status == Status.CONVERGED
+        best.put(rows[is_same], again.take(is_same))
+
+
+def _from_start(batch: Batch, start: Start, options: Options) -> Estimates:
+    density, series = options.density, np.arange(len(start.theta))
     if density.method in TRUE_METHODS:
         return true_fit(density, batch, series, [], start, options)
     best = fit_with(density, batch, series, _first_point(batch, start, options), start, options)
@@ -57,6 +77,8 @@ def _raise_order(best: Estimates, highest: int, batch: Batch, start: Start, opti
         has_maximum = best.status == Status.CONVERGED
         patient = misses < np.where(has_maximum, _PATIENCE, _PATIENCE_WITHOUT_A_MAXIMUM)
         unsettled = ~has_maximum | (best.error > TARGET_ERROR)
+        if options.chooses_method:  # no order ends a ridge
+            unsettled &= best.status != Status.STALLED
         if not len(series := np.flatnonzero(unsettled & patient & matrices.finite(start.theta))):
             break
         theta = np.where(has_maximum[series, None], best.theta[series], start.theta[series])
@@ -69,8 +91,12 @@ def _raise_order(best: Estimates, highest: int, batch: Batch, start: Start, opti
 def _take_true_density(best: Estimates, method: str, batch: Batch, start: Start, options: Options) -> None:
     """For the series on which the expansion has not settled."""
     if len(series := np.flatnonzero(~best.is_settled & matrices.finite(start.theta))):
-        near = np.where((best.status == Status.CONVERGED)[:, None], best.theta, np.nan)[series]
-        best.put(series, true_fit(Density(options.density.equation, method), batch, series, [near], start, options))
+        near = np.where((best.status < Status.RAN_AWAY)[:, None], best.theta, np.nan)[series]
+        density = Density(options.density.equation, method)
+        if start.goal is not None:  # for a rival, other starts would lead back to the best
+            best.put(series, fit_with(density, batch, series, start.theta[series], start, options))
+        else:
+            best.put(series, true_fit(density, batch, series, [near], start, options))
 
 
 def _first_point(batch: Batch, start: Start, options: Options) -> Floats:

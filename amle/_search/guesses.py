@@ -1,22 +1,34 @@
-"""First guesses of the parameters, from their roles and the scale of the data alone."""
+"""First guesses of the parameters, from the formulas and the scale of the data alone.
+
+A random guess is built from the outside of a formula in. The terms of a sum get like sizes at some observed state, and
+the argument of a function varies by about 1 over the data. So the guesses follow the units, whatever they are.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from amle._arrays import Floats, Integers
-from amle._modelling.nodes import parameters
+from amle._arrays import Flags, Floats, Integers
+from amle._modelling.formula import constant_value
+from amle._modelling.nodes import Call, Node, Parameter, Power, Product, Sum, has_state, parameters
 from amle._modelling.roles import roles
+from amle._search.periods import Spectrum
+from amle._search.probes import EXTREMES, Probes
 from amle._search.problem import Batch, Options
 
-_SEED = 2011  # the guesses are the same in every call, so a fit is reproducible
+_PROBES = 10
+_WIDTHS = {"tan": np.pi, "asin": 2, "acos": 2, "atanh": 2}  # of the stretch on which each is defined
+_OF_POSITIVE_NUMBERS = ("log", "acosh")
 
 
 def needs_a_search(options: Options) -> bool:
     """False if least squares finds the drift, and the diffusion is a scale times a power of x."""
     equation = options.model._equation
-    role = roles(equation)
-    in_diffusion = set(parameters(equation.diffusion))
-    easy = (role.linear - in_diffusion) | (role.exponents - set(parameters(equation.drift))) | {role.scale}
-    return any(p not in easy and p not in options.start for p in options.free)
+    easy = roles(equation).exponents - set(parameters(equation.drift))
+    hard = [*options.nonlinear, *(options.linear.positions if options.linear.has_reciprocals else ())]
+    return any(p not in easy and p not in options.start for p in hard)
 
 
 def plain(batch: Batch, series: Integers, options: Options) -> Floats:
@@ -29,39 +41,23 @@ def plain(batch: Batch, series: Integers, options: Options) -> Floats:
             theta[:, p] = (low + high) / 2
         elif p in role.exponents:
             theta[:, p] = 0.5
-        elif p in role.linear:
+        elif p in options.linear.positions:
             theta[:, p] = 1 / batch.duration[series]
     for p, value in options.start.items():
         theta[:, p] = value
     return admissible(theta, options)
 
 
-def scattered(batch: Batch, series: Integers, options: Options, count: int) -> Floats:
-    """``count`` guesses for each series, the plain one first, in every unit that a parameter may have."""
-    equation, random = options.model._equation, np.random.default_rng(_SEED)
-    role = roles(equation)
-    theta = np.repeat(plain(batch, series, options)[:, None], count, axis=1)
-    low, high = batch.low[series, None], batch.high[series, None]
-    spread, magnitude = (high - low) / 4, np.maximum(np.abs(low + high) / 2, (high - low) / 4)
-    # Early guesses are positive and near the natural units. Among equally good fits the earliest wins.
-    boldness = np.linspace(0, 1, count)
-    for p in options.free:
-        unit = np.where(random.random(count) < 0.5, spread, magnitude)
-        jitter = np.exp(random.standard_normal(count) * 1.5 * np.sqrt(boldness))
-        sign = np.where(random.random(count) < 0.5 * boldness, -1, 1)
-        powers = random.choice([0, 0, 1, -1, -1, 2, -2], count)
-        if p == role.scale or (p in role.linear and p not in parameters(equation.diffusion)):
-            continue
-        if p in role.exponents:
-            guess = np.broadcast_to(random.uniform(-1, 4, count), unit.shape)
-        elif p in role.levels:
-            within = low + (high - low) * random.random(count)
-            guess = np.where(random.random(count) < 0.4, within, sign * jitter * unit ** np.maximum(np.abs(powers), 1))
-        else:
-            guess = sign * jitter * unit**powers
-        if p not in options.start:
-            theta[:, 1:, p] = guess[:, 1:]
-    return admissible(theta.reshape(-1, theta.shape[2]), options)
+def scattered(
+    batch: Batch, series: Integers, theta: Floats, drawn: Iterable[int], count: int, options: Options, seed: int
+) -> Floats:
+    """``count`` guesses for each row of ``theta``, with new values for the parameters ``drawn``."""
+    equation, rows = options.model._equation, np.repeat(np.arange(len(series)), count)
+    probes = Probes.of(batch, series).first(_PROBES).take(rows)
+    draw = _Draw(probes, theta[rows], set(drawn), count, Spectrum(batch, series), seed)
+    draw.shape(equation.diffusion, probes.noise, _Aim(is_positive=True, is_noise=True))
+    draw.shape(equation.drift, 8 * probes.noise**2 / (probes.x[1] - probes.x[0]) * draw.jitter(), _Aim())
+    return admissible(draw.theta, options)
 
 
 def admissible(theta: Floats, options: Options) -> Floats:
@@ -74,3 +70,192 @@ def admissible(theta: Floats, options: Options) -> Floats:
     for p, value in options.fixed.items():
         theta[:, p] = value
     return theta
+
+
+class _Aim(NamedTuple):
+    """What a part of a formula should be like on the data."""
+
+    is_positive: bool = False
+    by_spread: bool = False  # its size is how far it varies, and not its value
+    is_centred: bool = False  # it is zero in the middle of the data
+    is_noise: bool = False  # it belongs to the diffusion
+    at_most: Flags | bool = False  # for each guess, its size is its largest value
+
+
+class _Draw:
+    """Each series gets the same random numbers, so a fit is reproducible and does not depend on its batch."""
+
+    def __init__(
+        self, probes: Probes, theta: Floats, waiting: set[int], count: int, spectrum: Spectrum, seed: int
+    ) -> None:
+        self.probes, self.theta, self.waiting, self.count, self.spectrum = probes, theta, waiting, count, spectrum
+        self.random = np.random.default_rng(seed)
+
+    def uniform(self) -> Floats:
+        """Evenly spread, in a random order."""
+        return np.tile((self.random.permutation(self.count) + 0.5) / self.count, len(self.theta) // self.count)
+
+    def jitter(self, spread: float = 1.5) -> Floats:
+        return np.exp(spread * special.ndtri(self.uniform()))
+
+    def sign(self) -> Floats:
+        return np.where(self.uniform() < 0.75, 1.0, -1.0)
+
+    def is_open(self, node: Node) -> bool:
+        return not self.waiting.isdisjoint(parameters(node))
+
+    def values(self, node: Node) -> Floats:
+        return self.probes.values(node, self.theta)
+
+    def somewhere(self, values: Floats) -> Floats:
+        """Next to a random observation. A pole right on one would explain that move away."""
+        probe = EXTREMES + (self.uniform() * (_PROBES - EXTREMES)).astype(int)
+        return (
+            0.999 * values[probe, np.arange(len(probe))] + 0.001 * values[(probe + 1) % _PROBES, np.arange(len(probe))]
+        )
+
+    def size_of(self, node: Node, aim: _Aim) -> Floats:
+        values = self.values(node)
+        if aim.by_spread and has_state(node):
+            return np.ptp(values, axis=0)
+        return np.where(aim.at_most, np.abs(values).max(axis=0), np.abs(self.somewhere(values)))
+
+    def shape(self, node: Node, size: Floats | None, aim: _Aim) -> None:
+        """Give values to the waiting parameters in ``node``, so that it has about this size if they can."""
+        if not self.is_open(node):
+            return
+        if not has_state(node):
+            natural = np.where(self.values(node)[0] < 0, -1, 1) * self.sign()
+            self.place(node, (self.jitter() if size is None else size) * (1 if aim.is_positive else natural))
+        elif isinstance(node, Product):
+            self._product(node.factors, size, aim)
+        elif isinstance(node, Sum):
+            self._sum(node.terms, size, aim)
+        elif isinstance(node, Power):
+            self._power(node, size, aim)
+        elif isinstance(node, Call):
+            self._call(node, size, aim)
+
+    def place(self, node: Node, value: Floats) -> None:
+        """Give a part without x this value, or its size if no parameter can give it that sign."""
+        if not self.is_open(node):
+            return
+        match node:
+            case Parameter(position):
+                self.theta[:, position] = np.where(np.isfinite(value) & (value != 0), value, 1)
+                self.waiting.remove(position)
+            case Sum(parts) | Product(parts):
+                carrier = next(part for part in parts if self.is_open(part))
+                others = type(node)(tuple(part for part in parts if part is not carrier))
+                for part in parts:
+                    if part is not carrier:
+                        self.place(part, self.jitter(0.7))
+                rest = self.values(others)[0]
+                self.place(carrier, value - rest if isinstance(node, Sum) else value / rest)
+            case Power(base, exponent) if self.is_open(base):
+                self.place(exponent, self._exponent(_Aim()))
+                power = self.values(exponent)[0]
+                self.place(base, np.abs(value) ** (1 / power) * np.where(power % 2 == 1, np.sign(value), 1))
+            case Power(base, exponent):
+                self.place(exponent, np.log(np.abs(value)) / np.log(self.values(base)[0]))
+            case Call("exp", argument):
+                self.place(argument, np.log(np.abs(value)))
+            case Call("log", argument):
+                self.place(argument, np.exp(np.clip(value, -200, 200)))
+            case Call(_, argument):
+                self.place(argument, self.uniform())
+
+    def _product(self, factors: tuple[Node, ...], size: Floats | None, aim: _Aim) -> None:
+        waiting = [factor for factor in factors if self.is_open(factor)]
+        carrier = next((factor for factor in waiting if not has_state(factor)), waiting[0])
+        others = Product(tuple(factor for factor in factors if factor is not carrier))
+        for factor in sorted(others.factors, key=lambda factor: not has_state(factor)):
+            self.shape(factor, None, aim._replace(by_spread=False))
+        if size is not None:
+            size = size / self.size_of(others, aim._replace(by_spread=aim.by_spread and not has_state(carrier)))
+        if aim.is_positive and size is not None and not has_state(carrier):
+            self.place(carrier, size * np.sign(self.values(others)[EXTREMES]))
+        else:
+            self.shape(carrier, size, aim)
+
+    def _sum(self, terms: tuple[Node, ...], size: Floats | None, aim: _Aim) -> None:
+        known = [term for term in terms if not self.is_open(term) and (has_state(term) or not aim.by_spread)]
+        if known:
+            size = self.size_of(Sum(tuple(known)), aim)
+        varying = [term for term in terms if has_state(term) and self.is_open(term)]
+        for term in varying:
+            # Half of the guesses let the terms meet exactly, as data far from zero need.
+            factor = np.where(self.uniform() < 0.5, 1, self.jitter()) if known or len(varying) > 1 else 1
+            inner = aim._replace(is_positive=False)
+            if aim.is_positive and known:  # so that 1 - x/K has no zero among the data
+                inner = inner._replace(at_most=self.uniform() < 0.5)
+                factor = np.where(inner.at_most, 1 - self.uniform() ** 2, factor)
+            self.shape(term, None if size is None else size * factor, inner)
+            size = self.size_of(term, aim) if size is None else size
+        for term in terms:
+            if self.is_open(term):
+                self.place(term, self._offset(Sum(tuple(each for each in terms if not self.is_open(each))), aim))
+
+    def _offset(self, rest: Node, aim: _Aim) -> Floats:
+        """A number to add to ``rest``: one that gives the sum a zero among the data, near them, or far off."""
+        values, choice = self.values(rest), self.uniform()
+        low, high, here = values.min(axis=0), values.max(axis=0), self.somewhere(values)
+        if aim.is_centred:
+            return -(low + high) / 2 + (high - low) * 0.1 * (self.uniform() - 0.5)
+        gap, far = (high - low) * self.jitter() / 2, np.abs(here) * self.jitter()
+        if aim.is_positive:
+            return np.where((choice < 0.6) & (far + low > 0), far, gap - low)
+        options = [-here, -low - (high - low) * self.uniform(), gap - low, -high - gap]
+        return np.select([choice < 0.35, choice < 0.65, choice < 0.75, choice < 0.85], options, far * self.sign())
+
+    def _exponent(self, aim: _Aim) -> Floats:
+        usual = [0, 0.1, 0.8, 1], [-1, 0, 2, 4]
+        return np.interp(self.uniform(), *(usual if aim.is_noise else ([0, 0.05, 0.2, 0.8, 1], [-4, -1, 0, 4, 12])))
+
+    def _power(self, node: Power, size: Floats | None, aim: _Aim) -> None:
+        if has_state(node.exponent):
+            self._call(Call("exp", Product((node.exponent, Call("log", node.base)))), size, aim)
+            return
+        self.place(node.exponent, self._exponent(aim))
+        power, number = self.values(node.exponent)[0], constant_value(node.exponent)
+        root = None if size is None else size ** (1 / np.copysign(np.maximum(np.abs(power), 0.3), power))
+        is_whole = number is not None and number > 0 and number.is_integer()
+        self.shape(node.base, root, aim._replace(is_positive=not is_whole, by_spread=aim.by_spread and is_whole))
+
+    def _call(self, node: Call, size: Floats | None, aim: _Aim) -> None:
+        function, argument, inner = node.function, node.argument, _Aim(by_spread=True, is_noise=aim.is_noise)
+        if function in _OF_POSITIVE_NUMBERS:
+            self.shape(
+                argument, self.jitter(1) + (function == "acosh"), inner._replace(is_positive=True, by_spread=False)
+            )
+        elif function in _WIDTHS:
+            self.shape(argument, _WIDTHS[function] * (1 - 0.7 * self.uniform() ** 2), inner._replace(is_centred=True))
+        elif function in ("sin", "cos"):
+            self._angle(argument, inner)
+        elif function == "exp" and size is not None and isinstance(argument, Sum) and not aim.by_spread:
+            self.shape(Sum(tuple(filter(has_state, argument.terms))), 2 * self.jitter(1), inner)
+            for term in argument.terms:  # a constant here is the logarithm of a factor
+                if self.is_open(term):
+                    rest = self.values(argument) - self.values(term)
+                    self.place(term, np.log(size) - self.somewhere(rest))
+        else:
+            self.shape(argument, (2 if aim.is_noise else 5) * self.jitter(1.3), inner)
+
+    def _angle(self, argument: Node, aim: _Aim) -> None:
+        """Most guesses take their frequency from a peak of the periodogram, which is far too narrow to hit by luck."""
+        terms = argument.terms if isinstance(argument, Sum) else (argument,)
+        varying = Sum(tuple(filter(has_state, terms)))
+        turn = 2 * np.pi * self.jitter(1)
+        if self.is_open(varying):
+            waiting, before = set(self.waiting), self.theta.copy()
+            self.shape(varying, np.ones(len(turn)), aim)
+            first = self.theta[:: self.count]
+            peaks = np.repeat(self.spectrum.peaks(varying, first, aim.is_noise), self.count, axis=1)
+            rank = (len(peaks) * self.uniform() ** 2).astype(int)
+            # A second harmonic may be the stronger. The shift tries each phase that the frequency can give.
+            peak = peaks[rank, np.arange(len(rank))] / np.where(self.uniform() < 0.1, 2, 1) + 3 * (self.uniform() - 0.5)
+            turn = np.where((self.uniform() < 0.8) & (peak > 0), peak, turn)
+            self.waiting, self.theta = waiting, before
+        self.shape(varying, turn, aim)
+        for term in terms:
+            self.place(term, 2 * np.pi * (self.uniform() - 0.5))

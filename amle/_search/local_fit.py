@@ -1,5 +1,7 @@
 """The maximum of one density's likelihood that lies near the start, for each series of a batch."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
@@ -8,11 +10,14 @@ from amle._likelihood.density import Density
 from amle._modelling.roles import roles
 from amle._search import guesses, matrices
 from amle._search.coordinates import Coordinates
+from amle._search.euler import euler_sums
 from amle._search.newton import Maximum, Newton, Objective, Status
+from amle._search.probes import Probes
 from amle._search.problem import Batch, Options
-from amle._search.starts import Start, euler_sums
+from amle._search.starts import Start
+from amle._search.valleys import Valleys
 
-_ITERATIONS, _NUMERICAL_ITERATIONS = 300, 100
+_ITERATIONS, _NUMERICAL_ITERATIONS = 200, 60
 _NUMERICAL_NOISE = 1e-8  # its cells and contours change with the parameters
 # A point has run away once Euler's log-likelihood is this much lower per transition than at the start.
 # That is a σ four times larger or half as large, or a drift that is off by 1.4 standard deviations of a move.
@@ -25,10 +30,10 @@ def local_fit(
     batch: Batch, series: Integers, density: Density, theta: Floats, start: Start, options: Options
 ) -> Maximum:
     """``theta`` has a row for each of ``series``; ``start`` has one for each series of the batch."""
-    best = _climb(batch, series, density, theta, start, options)
-    if len(undefined := np.flatnonzero(best.status == Status.UNDEFINED)) and len(options.free):
+    best = climb(batch, series, density, theta, start, options)
+    if len(undefined := np.flatnonzero(best.status == Status.UNDEFINED)) and len(options.free) and start.goal is None:
         rescued = _nearby_finite(batch, series[undefined], density, theta[undefined], start, options)
-        for column, again in zip(best, _climb(batch, series[undefined], density, rescued, start, options), strict=True):
+        for column, again in zip(best, climb(batch, series[undefined], density, rescued, start, options), strict=True):
             column[undefined] = again
     if len(lost := np.flatnonzero(best.status >= Status.RAN_AWAY)):
         # The start is a better estimate than any point on the way to infinity.
@@ -43,7 +48,16 @@ def has_strayed(batch: Batch, series: Integers, theta: Floats, start: Start, opt
     return ~(home - here < _RUNAWAY_LOSS * batch.data.sizes[series])
 
 
-def _climb(batch: Batch, series: Integers, density: Density, theta: Floats, start: Start, options: Options) -> Maximum:
+def climb(
+    batch: Batch,
+    series: Integers,
+    density: Density,
+    theta: Floats,
+    start: Start,
+    options: Options,
+    tolerance: float = 0,
+    iterations: int | None = None,
+) -> Maximum:
     def objective(point: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
         return density.sums("curvature", batch.data, point, series[rows], options.threads)[:3]
 
@@ -53,13 +67,27 @@ def _climb(batch: Batch, series: Integers, density: Density, theta: Floats, star
     sizes = batch.data.sizes[series]
     coordinates = Coordinates.of(options, options.among_free(roles(density.equation).amplitudes))
     if density.method == "numerical":
-        newton = Newton(
-            _thrifty(density, batch, series, options), coordinates, _NUMERICAL_ITERATIONS, noise=_NUMERICAL_NOISE
-        )
+        thrifty = _thrifty(density, batch, series, options)
+        newton = Newton(thrifty, coordinates, iterations or _NUMERICAL_ITERATIONS, noise=_NUMERICAL_NOISE)
     else:
-        newton = Newton(objective, coordinates, _ITERATIONS, strayed=strayed if density.method in EXPANSIONS else None)
+        newton = Newton(
+            objective, coordinates, iterations or _ITERATIONS, strayed=strayed if density.method in EXPANSIONS else None
+        )
+    if start.goal is not None:
+        newton = replace(newton, goal=start.goal[series])
+    if options.has_curved_valleys:
+        newton = _through_valleys(newton, Valleys(Probes.of(batch, series), options))
     # One more Newton step follows, unchecked. The Hessian from before it is then right to about 1e-6.
-    return newton.maximise(theta, start.information[series], sizes, np.clip(1e-9 * sizes, 1e-6, 1e-2))
+    usual = np.clip(1e-9 * sizes, 1e-6, 1e-2)
+    return newton.maximise(theta, start.information[series], sizes, np.maximum(usual, tolerance))
+
+
+def _through_valleys(newton: Newton, valleys: Valleys) -> Newton:
+    def objective(point: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
+        value, score, hessian = newton.objective(point, rows)
+        return value, score, hessian + valleys.take(rows).bend_of_the_hessian(point, score)
+
+    return replace(newton, objective=objective, bend=valleys.bent)
 
 
 def _thrifty(density: Density, batch: Batch, series: Integers, options: Options) -> Objective:

@@ -25,6 +25,8 @@ _TRUST = 1 / 16
 _NEGLIGIBLE_GAIN = 1e-4
 _NEAR = 1e-3  # standard errors
 _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e9
+# A climb that gains less than this in so many steps is creeping along a ridge.
+_LEAST_PROGRESS, _STEPS_TO_A_MILESTONE = 2e-3, 18
 
 
 class Status(IntEnum):
@@ -54,6 +56,8 @@ class _Climbers:
     hessian: Floats
     metric: Floats
     trust: Floats
+    first_trust: Floats
+    milestone: Floats  # the value some steps ago
     tolerance: Floats
     negligible: Floats
     damping: Floats
@@ -81,6 +85,14 @@ class Newton:
     # For an objective that can run away: asked about points far from the start. The trust region then keeps
     # its size and the start's metric. Otherwise it grows with success, in the metric of the local curvature.
     strayed: Callable[[Floats, Integers], Flags] | None = None
+    # (start of a step, its end, rows) -> a better end. It lets long steps follow a curved valley.
+    bend: Callable[[Floats, Floats, Integers], Floats] | None = None
+    goal: Floats | None = None  # for each row, a value below which its maximum is of no interest
+
+    @property
+    def _is_local(self) -> bool:
+        """Whether steps are measured by the curvature where they start. Along a valley, the start's soon misleads."""
+        return self.strayed is None or self.bend is not None
 
     def maximise(self, theta: Floats, information: Floats | None, sizes: Integers, tolerance: Floats) -> Maximum:
         """Climb from each row of ``theta`` until the maximum is nearer than ``tolerance`` standard errors.
@@ -103,6 +115,8 @@ class Newton:
             hessian,
             metric,
             _TRUST * sizes,
+            _TRUST * sizes,
+            value,
             tolerance,
             np.maximum(self.noise * sizes, _NEGLIGIBLE_GAIN),
             zeros,
@@ -110,14 +124,15 @@ class Newton:
         )
 
         _retire(at, ~_is_finite(value, hessian), Status.UNDEFINED, result)
-        for _ in range(self.iterations):
+        for count in range(1, self.iterations + 1):
             if not len(at.rows):
                 break
             model = self._model(at)
             if (model.distance < np.maximum(at.tolerance, _NEAR)).any():
                 polished = self.coordinates.moved(at.theta, at.origin, model.step)
                 done = self._has_converged(at, model.distance, polished)
-                at.theta = np.where(done[:, None], polished, at.theta)
+                if self.bend is None:  # in a curved valley, even so short a step can leave it
+                    at.theta = np.where(done[:, None], polished, at.theta)
                 _retire(at, done, Status.CONVERGED, result)
                 if not len(at.rows):
                     break
@@ -127,12 +142,16 @@ class Newton:
                 far[far] = self.strayed(at.theta[far], at.rows[far])
                 _retire(at, far, Status.RAN_AWAY, result)
             _retire(at, at.damping > _MOST_DAMPING, Status.STALLED, result)
+            if not count % (_STEPS_TO_A_MILESTONE if self.goal is None else _STEPS_TO_A_MILESTONE // 3):
+                gap = 0 if self.goal is None else (self.goal[at.rows] - at.value) / 4
+                _retire(at, at.value < at.milestone + np.maximum(gap, _LEAST_PROGRESS), Status.STALLED, result)
+                at.milestone = at.value
         _retire(at, np.ones(len(at.rows), dtype=bool), Status.STALLED, result)
         return result
 
     def _model(self, at: _Climbers) -> _Model:
         gradient, hessian = self.coordinates.derivatives(at.theta, at.origin, at.score, at.hessian, self.scoring)
-        if self.strayed is None:
+        if self._is_local:
             at.metric = -hessian
         pinned = self.coordinates.presses_on_bound(at.theta, gradient)
         gradient, curvature = (gradient * ~pinned, matrices.without(-hessian, pinned))
@@ -154,7 +173,7 @@ class Newton:
             curvature = model.curvature.copy()
             if saddle.any():
                 curvature[saddle] = matrices.made_positive(curvature[saddle])
-                if self.strayed is None:
+                if self._is_local:
                     at.metric[saddle] = curvature[saddle]
             curvature, held, gradient = curvature[unsafe], model.pinned[unsafe], model.gradient[unsafe]
             metric = matrices.plus_diagonal(at.metric[unsafe], 1e-8 * np.abs(matrices.diagonal(curvature)))
@@ -172,6 +191,8 @@ class Newton:
         position = self.coordinates.position(trial, at.origin)
         step = position - at.position
         expected = dot(step, model.gradient - times(model.curvature, step) / 2)
+        if self.bend is not None:
+            trial = self.bend(at.theta, trial, at.rows)
         value, score, hessian = self.objective(trial, at.rows)
         gain = value - at.value
         negligible = np.maximum(np.abs(expected), np.abs(gain)) < at.negligible
@@ -180,8 +201,10 @@ class Newton:
         at.damping = np.where(
             faithful, at.damping / 8 * (at.damping > 1e-9), np.maximum(at.damping * 5, _LEAST_DAMPING)
         )
-        if self.strayed is None:
-            at.trust = self._new_trust(at.trust, np.abs(dot(step, times(at.metric, step))), accepted, faithful)
+        if self._is_local:
+            trust = self._new_trust(at.trust, np.abs(dot(step, times(at.metric, step))), accepted, faithful)
+            at.trust = trust if self.strayed is None else np.minimum(trust, at.first_trust)
+        position = self.coordinates.position(trial, at.origin) if self.bend else position
         new = (trial, position, value, score, hessian, np.where(model.distance > 0, model.distance, np.inf))
         if not accepted.all():
             for after, before in zip(
@@ -189,7 +212,7 @@ class Newton:
             ):
                 after[~accepted] = before[~accepted]
         at.theta, at.position, at.value, at.score, at.hessian, at.last_distance = new
-        return accepted & (dot(position, times(at.metric, position)) > 4 * at.trust)
+        return accepted & (np.abs(dot(position, times(at.metric, position))) > 4 * at.first_trust)
 
     def _new_trust(self, trust: Floats, length: Floats, accepted: Flags, faithful: Flags) -> Floats:
         if self.scoring:  # its passes are cheap, and its first guesses can be far off

@@ -14,11 +14,13 @@ from amle._errors import ModelError
 from amle._kernels.threads import thread_count
 from amle._likelihood.density import Density, choose_density
 from amle._likelihood.transitions import Transitions, transitions_of
-from amle._modelling import parameters
+from amle._modelling import nodes, parameters
 from amle._modelling.catalogue import resolve
+from amle._modelling.linear_part import LinearPart, linear_part
 from amle._modelling.model import Model, ends
+from amle._modelling.roles import roles
 
-COVARIANCE_TYPES = ("sandwich", "hessian", "opg")
+COVARIANCE_TYPES = ("sandwich", "hessian", "opg", "hac")
 FIRST_AUTOMATIC_ORDER = 2
 
 
@@ -33,6 +35,9 @@ class Batch:
     def of_one(cls, sample: Sample) -> "Batch":
         low, high = sample.extremes
         return cls(transitions_of(sample), np.array([low]), np.array([high]), np.array([sample.duration]))
+
+    def take(self, series: Integers) -> "Batch":
+        return Batch(self.data.take(series), self.low[series], self.high[series], self.duration[series])
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,26 @@ class Options:
     def free(self) -> Integers:
         return np.array([p for p in range(len(self.model.params)) if p not in self.fixed], dtype=np.int64)
 
+    @cached_property
+    def linear(self) -> LinearPart:
+        """Of the free parameters that only the drift has."""
+        equation = self.model._equation
+        return linear_part(equation.drift, frozenset(self.free.tolist()) - set(nodes.parameters(equation.diffusion)))
+
+    @cached_property
+    def nonlinear(self) -> list[int]:
+        """The free parameters that take a search: all but the linear part and the scale of the diffusion."""
+        solved = {*self.linear.positions, roles(self.model._equation).scale}
+        return [p for p in self.free.tolist() if p not in solved]
+
+    @cached_property
+    def has_curved_valleys(self) -> bool:
+        """Whether a step in some parameter of the drift takes a change of its linear part to stay near the maximum."""
+        equation, linear = self.model._equation, self.linear
+        if not linear.is_plain and set(linear.positions) != set(roles(equation).pair or ()):
+            return True
+        return bool(linear.positions) and not set(nodes.parameters(equation.drift)).isdisjoint(self.nonlinear)
+
     def among_free(self, positions: Collection[int | None]) -> Flags:
         """For each parameter, whether it is free and one of ``positions``."""
         return np.array([p in positions and p not in self.fixed for p in range(len(self.model.params))], dtype=bool)
@@ -71,7 +96,7 @@ def check_options(
 ) -> Options:
     if unknown:
         raise TypeError(f"Unknown option {', '.join(unknown)}. Use order, method, start, fixed, cov_type or threads.")
-    model = resolve(model)
+    model = resolve(model, start, fixed)
     any_order, any_method = (isinstance(option, str) and option == "auto" for option in (order, method))
     density = choose_density(
         model._equation, "expansion" if any_method else method, FIRST_AUTOMATIC_ORDER if any_order else order

@@ -11,6 +11,7 @@ from amle._densities.request import METHODS
 from amle._errors import ModelError
 from amle._likelihood.transitions import Moves
 from amle._search import matrices
+from amle._search.covariance import covariance
 from amle._search.estimator import estimate
 from amle._search.problem import Batch, Options
 from amle._search.verdict import NO_START, Verdict
@@ -87,7 +88,7 @@ def fit_columns(batch: Batch, options: Options) -> Columns:
     verdict, names = Verdict(estimates, batch, options), options.model.params
     columns = empty_columns(options, len(estimates.llf))
     with np.errstate(invalid="ignore"):
-        errors = np.sqrt(matrices.diagonal(estimates.covariance(options.cov_type)))
+        errors = np.sqrt(matrices.diagonal(covariance(estimates, batch, options, options.cov_type)))
     columns |= dict(zip(names, estimates.theta.T, strict=True))
     columns |= {f"{names[p]}_se": error for p, error in zip(options.free, errors.T, strict=True)}
     columns |= {"llf": estimates.llf, "nobs": batch.data.sizes, "order": estimates.order}

@@ -17,7 +17,6 @@ from amle._search.local_fit import local_fit
 from amle._search.problem import Batch, Options
 from amle._search.starts import Start, find_starts, given_start, thinned
 
-_WORTH_OF_SETTLING = 1.0  # in log-likelihood: a maximum beats a point that is this much higher but still climbing
 # At the power ½ of x in the diffusion, the boundary changes its kind, and the likelihood can have a mode on each side.
 _TURNING_POWER, _NEAR_THE_TURN = 0.5, 0.6
 
@@ -42,12 +41,14 @@ def true_fit(
     best = fit_with(density, batch, series, ordered[0], start, options)
 
     def try_from(theta: Floats, again: Integers) -> None:
-        other = fit_with(density, batch, series[again], theta, start, options)
-        gain = other.llf - best.llf[again] + _WORTH_OF_SETTLING * (1.0 * other.is_settled - best.is_settled[again])
-        better = ~(gain <= 0) & ~np.isnan(other.llf)
+        goal = np.full(len(start.theta), -np.inf)
+        goal[series] = best.merit
+        other = fit_with(density, batch, series[again], theta, start._replace(goal=goal), options)
+        better = other.merit > best.merit[again]
         best.put(again[better], other.take(better))
 
-    for theta, possible in zip(ordered[1:], is_possible[1:], strict=True):
+    tried = len(points) if start.others is None else 2  # a search has better starts to offer
+    for theta, possible in zip(ordered[1:tried], is_possible[1:tried], strict=True):
         if len(again := np.flatnonzero((~best.is_settled | best.entangled.any(axis=1)) & possible)):
             try_from(theta[again], again)
     if powers:

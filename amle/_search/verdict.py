@@ -14,11 +14,13 @@ from amle._likelihood.density import Density
 from amle._likelihood.diagnosis import unresolved_text
 from amle._likelihood.transitions import panel_of
 from amle._modelling.nodes import has_state
+from amle._search import causes
 from amle._search.estimates import Estimates, on_bounds
 from amle._search.judge import judge_of
 from amle._search.newton import Status
 from amle._search.problem import Batch, Options
 from amle._search.reversion import Reversion
+from amle._search.rivals import cannot_be_ranked, rival_text
 
 RELIABLE_ERROR = 0.1
 _BLAMED = 3
@@ -36,12 +38,13 @@ class Reason(NamedTuple):
 
 class Verdict:
     def __init__(self, estimates: Estimates, batch: Batch, options: Options) -> None:
-        self.estimates, self.options = estimates, options
+        self.estimates, self.batch, self.options = estimates, batch, options
         self.converged: Flags = estimates.status == Status.CONVERGED
         self.pinned = on_bounds(estimates.theta, options)
         self.reversion = Reversion(estimates.theta, batch, options)
         flagged = (self.pinned | estimates.entangled).any(axis=1) | self.reversion.is_absent
-        flagged |= estimates.unresolved > 0
+        self.is_ambiguous = cannot_be_ranked(estimates, batch, options)
+        flagged |= (estimates.unresolved > 0) | self.is_ambiguous
         self.reliable: Flags = self.converged & (estimates.error <= RELIABLE_ERROR) & ~flagged
 
     def reasons(self, row: int, sample: Sample | None = None) -> list[Reason]:
@@ -51,9 +54,18 @@ class Verdict:
         uses_state, texts = has_state(model._equation.drift, model._equation.diffusion), []
         density = estimates.density(model._equation, row)
         is_true = density.method in TRUE_METHODS
-        if status != Status.CONVERGED:
-            cause = _TRULY_UNDEFINED if is_true and status != Status.STALLED else _FAILURES[status]
-            texts.append(f"The fit did not converge: {cause}")
+        is_lost = status != Status.CONVERGED or estimates.entangled[row].any()
+        if is_lost and (text := causes.lack_of_memory(self.batch, row, self.options)):
+            return [Reason(text, ConvergenceWarning)]
+        if status == Status.STALLED:
+            texts.append(f"The fit did not converge: {causes.stall(estimates, self.batch, row, self.options)}")
+        elif status != Status.CONVERGED:
+            texts.append(f"The fit did not converge: {_TRULY_UNDEFINED if is_true else _FAILURES[status]}")
+        elif self.is_ambiguous[row]:
+            texts.append(
+                f"The data cannot rank two maxima. {rival_text(estimates, row, model)} Choose one with start= "
+                "or bounds, or get more data."
+            )
         if status >= Status.RAN_AWAY:
             is_climb = self.options.chooses_order and not self.options.chooses_method
             is_exact = is_climb and structure(model._equation).family is not None
@@ -98,9 +110,6 @@ class Verdict:
 
 _TRULY_UNDEFINED = "some transition is impossible, or the model undefined, everywhere near a consistent start."
 _FAILURES = {
-    Status.STALLED: "the likelihood has no maximum within reach, so some parameter may be heading for zero or "
-    "infinity, or a zero of the diffusion for an observation. "
-    "Try other start values, hold a parameter with fixed=, or use a simpler model.",
     Status.RAN_AWAY: "the approximate likelihood has no maximum near a consistent start, and grows without bound "
     "where the expansion is invalid.",
     Status.UNDEFINED: "the approximate density of some transition is not positive anywhere near a consistent start.",

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from amle._arrays import Flags, Floats
-from amle._data.numbers import as_count, as_floats, steps_for
+from amle._data.numbers import as_count, as_floats, generator, steps_for
 from amle._errors import DataError, ModelError
 from amle._kernels.structure import structure
 from amle._kernels.threads import thread_count
@@ -68,7 +68,7 @@ def simulate(
         If ``x0`` is missing and there is no stationary law, or if a path explodes, or is absorbed
         without ``boundary="absorb"``.
     """
-    model = resolve(model)
+    model = resolve(model, params)
     process, n = Process(model, parameters.vector(model, params)), as_count(n, "n", 0)
     count, steps = 1 if paths is None else as_count(paths, "paths", 1), steps_for(dt, n)
     if boundary not in ("raise", "absorb"):
@@ -77,13 +77,6 @@ def simulate(
     if (lost := drawn.is_spoiled & ~(drawn.is_absorbed & (boundary == "absorb"))).any():
         raise ModelError(drawn.fate(int(lost.argmax())))
     return drawn.values[0] if paths is None else drawn.values
-
-
-def generator(seed: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise DataError(f"seed must be None, a non-negative integer or a NumPy Generator, not {seed!r}.") from None
 
 
 @dataclass(frozen=True)
@@ -125,7 +118,7 @@ def draw_paths(
     process: Process, count: int, n: int, steps: Floats | float, x0: Any, random: np.random.Generator, threads: int
 ) -> Paths:
     values, law = np.empty((count, n + 1)), process.exact_law
-    values[:, 0] = _stationary_draws(process, count, random) if x0 is None else _given_starts(process, x0, count)
+    values[:, 0] = _stationary_draws(process, count, random) if x0 is None else given_starts(process, x0, count)
     if law is not None:
         height = max(_TILE // (n + 1), 1)
         for row in range(0, count, height):
@@ -154,7 +147,7 @@ def _inside(process: Process, start: float) -> float:
     return float(nearby[process.is_defined(nearby).argmax()])
 
 
-def _given_starts(process: Process, x0: Any, count: int) -> Floats:
+def given_starts(process: Process, x0: Any, count: int) -> Floats:
     starts = as_floats(x0, "x0")
     if starts.shape not in ((), (count,)):
         raise DataError(

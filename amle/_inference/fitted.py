@@ -1,0 +1,59 @@
+"""One finished fit, as all that follows it needs it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from amle._arrays import Floats
+from amle._data.intake import Sample
+from amle._law.process import Process
+from amle._likelihood.density import Density
+from amle._search.covariance import covariance
+from amle._search.estimates import Estimates
+from amle._search.newton import Status
+from amle._search.problem import Batch, Options, check_cov_type
+
+
+@dataclass(frozen=True)
+class Fitted:
+    sample: Sample
+    options: Options
+    estimates: Estimates  # of one row
+    _covariances: dict[str, Floats] = field(default_factory=dict)
+
+    @cached_property
+    def process(self) -> Process:
+        return Process(self.options.model, self.estimates.theta[0])
+
+    @property
+    def batch(self) -> Batch:
+        return Batch.of_one(self.sample)
+
+    @property
+    def density(self) -> Density:
+        return self.estimates.density(self.options.model._equation, 0)
+
+    @property
+    def is_a_maximum(self) -> bool:
+        """And a single one."""
+        return self.estimates.status[0] == Status.CONVERGED and not self.estimates.entangled.any()
+
+    def covariance(self, cov_type: str | None = None) -> Floats:
+        """NaN in the row and the column of a fixed parameter."""
+        kind, free = check_cov_type(cov_type or self.options.cov_type), self.options.free
+        if kind not in self._covariances:
+            matrix = self._covariances[kind] = np.full((len(self.process.theta),) * 2, np.nan)
+            matrix[free[:, None], free] = covariance(self.estimates, self.batch, self.options, kind)[0]
+        return self._covariances[kind].copy()
+
+    @np.errstate(invalid="ignore")
+    def errors(self, cov_type: str | None = None) -> Floats:
+        return np.sqrt(np.diag(self.covariance(cov_type)))
+
+    @np.errstate(invalid="ignore")
+    def error_of(self, gradient: Floats) -> float:
+        """The delta method's, for a function of the parameters."""
+        used = np.intersect1d(np.flatnonzero(gradient), self.options.free)
+        matrix = self.covariance()[np.ix_(used, used)]
+        return np.inf if np.isinf(matrix).any() else float(np.sqrt(gradient[used] @ matrix @ gradient[used]))

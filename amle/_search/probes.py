@@ -1,0 +1,85 @@
+"""A few states of each series, at which NumPy can compare drifts and diffusions without a pass over the data."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from amle._arrays import Flags, Floats, Integers
+from amle._law.walls import find_walls
+from amle._modelling.equation import Equation
+from amle._modelling.evaluation import change, evaluate
+from amle._modelling.nodes import Node, parameters
+from amle._modelling.singularities import wall_functions
+from amle._search.problem import Batch
+
+# Steps of the golden ratio spread any number of first entries evenly, and never fall in with a season.
+_SHARES = (0.5 + 0.6180339887498949 * np.arange(30)) % 1
+EXTREMES = 2
+
+
+class Probes(NamedTuple):
+    """The last axis of each has an entry for each row of a batch."""
+
+    x: Floats  # the lowest and the highest value, and then a sample of the series
+    noise: Floats  # a typical diffusion
+    sizes: Integers
+    duration: Floats
+
+    @classmethod
+    def of(cls, batch: Batch, series: Integers) -> "Probes":
+        moves, low, high = batch.data.picked(series, _SHARES), batch.low[series], batch.high[series]
+        noise = np.sqrt(mean((moves["x1"] - moves["x0"]) ** 2 / moves["dt"]))
+        duration = batch.duration[series]
+        noise = np.where(noise > 0, noise, (high - low) / np.sqrt(duration))
+        return cls(np.vstack([low, high, moves["x0"]]), noise, batch.data.sizes[series], duration)
+
+    def take(self, rows: Integers | Flags) -> "Probes":
+        return Probes._make(column[..., rows] for column in self)
+
+    def first(self, count: int) -> "Probes":
+        return self._replace(x=self.x[:count])
+
+    def values(self, tree: Node, theta: Floats) -> Floats:
+        return evaluate(tree, theta.T, self.x)
+
+    def changes(self, tree: Node, theta: Floats, direction: Floats) -> Floats:
+        return change(tree, theta.T, direction.T, self.x)
+
+    def separation(self, equation: Equation, theta: Floats, other: Floats) -> Floats:
+        """About how many standard errors two fitted models are apart, however they are written."""
+        sigma, gap = self.values(equation.diffusion, theta), self.values(equation.drift, other)
+        gap -= self.values(equation.drift, theta)
+        log_ratio = np.log(self.values(equation.diffusion, other) / sigma)
+        return np.sqrt(mean((self.duration * (gap / sigma) ** 2 + 2 * self.sizes * log_ratio**2)[EXTREMES:]))
+
+    def straddles_a_wall(self, equation: Equation, theta: Floats, information: Floats) -> Flags:
+        """Whether a pole or a zero lies between the extremes. Euler's likelihood overlooks it, but no path can."""
+        result = np.zeros(len(theta), dtype=bool)
+        for tree, _ in wall_functions(equation):
+            if parameters(tree):
+                values = self.values(tree, theta)
+                result |= (values.min(axis=0) < 0) & (values.max(axis=0) > 0)
+        if result.any():  # it may be a mere hole, as in sin(x)/x
+            own, theta = self.take(result), theta[result]
+            is_wall = find_walls(equation, theta, own.x[0]).places[:, 1] < own.x[1]
+            # A faint pole on top of one observation looks like a hole, but that observation holds all the information.
+            sigma, units = own.values(equation.diffusion, theta), np.eye(theta.shape[1])[:, None]
+            for p in set(parameters(equation.drift)) - set(parameters(equation.diffusion)):
+                usual = own.duration * mean((own.changes(equation.drift, theta, units[p]) / sigma) ** 2)
+                is_wall |= information[result, p, p] > 1e4 * usual
+            result[result] = is_wall
+        return result
+
+    def silences_the_noise(self, equation: Equation, theta: Floats) -> Flags:
+        """Whether a zero of the diffusion that the parameters move has all but reached an extreme."""
+        result = np.zeros(len(theta), dtype=bool)
+        for tree, _ in wall_functions(equation):
+            if set(parameters(tree)) & set(parameters(equation.diffusion)):
+                values = np.abs(self.values(tree, theta))
+                result |= values[:EXTREMES].min(axis=0) < 1e-6 * mean(values)
+        return result
+
+
+def mean(values: Floats) -> Floats:
+    """Over the probes, added in their order, so that a series gets the same bits in any batch."""
+    return np.add.accumulate(values)[-1] / len(values)

@@ -1,0 +1,81 @@
+"""Climb the fit's own likelihood from the other points that the search found, and keep the highest maximum."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from amle._arrays import Flags, Floats, Integers
+from amle._densities.request import EXPANSIONS, METHODS, TRUE_METHODS
+from amle._modelling import parameters
+from amle._modelling.model import Model
+from amle._search import matrices
+from amle._search.estimates import Estimates, fit_with
+from amle._search.newton import Status
+from amle._search.probes import Probes
+from amle._search.problem import Batch, Options
+from amle._search.race import Others
+from amle._search.starts import Start
+
+Estimator = Callable[[Batch, Start, Options], Estimates]
+
+# Euler's ranking is trusted to this much log-likelihood, plus its own error at the best point.
+_MARGIN = 5.0
+CLOSE = 1.92  # in log-likelihood; a maximum within this of the highest belongs in a 95% interval
+_MOST_CLIMBS = 3
+_APART, _FAR_APART = 1.0, 3.0  # standard errors
+_TIE = 0.05  # in log-likelihood
+
+
+def challenge(best: Estimates, others: Others, batch: Batch, options: Options, from_start: Estimator) -> None:
+    is_true = np.isin(best.method, [METHODS.index(name) for name in TRUE_METHODS])
+    is_sound = (best.status == Status.CONVERGED) & ~best.entangled.any(axis=1)
+    margin = np.where(is_sound, _MARGIN + np.abs(best.llf - others.best_value), np.inf)
+    is_wanted = (others.shortfall < margin[:, None]) & (others.is_summit | is_true[:, None])
+    is_wanted &= is_wanted.cumsum(axis=1) <= _MOST_CLIMBS + ~is_sound[:, None]
+    for column in np.flatnonzero(is_wanted.any(axis=0)).tolist():
+        for density, series in best.by_density(options.model._equation, np.flatnonzero(is_wanted[:, column])):
+            part, goal = batch.take(series), np.where(best.merit > -np.inf, best.llf - CLOSE, -np.inf)[series]
+            start = Start(others.theta[series, column], others.information[series, column], None, goal)
+            other = fit_with(density, part, np.arange(len(series)), start.theta, start, options)
+            may_win = ~other.is_settled & ~(other.llf < goal - _MARGIN * (other.merit == -np.inf))
+            may_win |= other.status >= Status.RAN_AWAY
+            if density.method in EXPANSIONS and options.chooses_order and len(rows := np.flatnonzero(may_win)):
+                again = Start(start.theta[rows], start.information[rows], None, goal[rows])
+                other.put(rows, from_start(part.take(rows), again, options))
+            _keep_the_higher(best, series, other, Probes.of(batch, series), options)
+
+
+def _keep_the_higher(best: Estimates, series: Integers, other: Estimates, probes: Probes, options: Options) -> None:
+    equation, own = options.model._equation, best.take(series)
+    # Where a zero of the diffusion meets an observation, the likelihood is unbounded and ranks nothing.
+    merits: list[Floats] = [
+        np.where(probes.silences_the_noise(equation, each.theta), -np.inf, each.merit) for each in (own, other)
+    ]
+    is_apart = (probes.separation(equation, own.theta, other.theta) > _APART) & matrices.finite(other.theta)
+    wins = merits[1] > merits[0] + 1e-3
+    loser = own.take(np.arange(len(series)))
+    loser.put(np.flatnonzero(~wins), other.take(~wins))
+    is_rival = (
+        is_apart & (loser.status == Status.CONVERGED) & (np.minimum(*merits) > -np.inf) & ~(loser.llf <= own.rival_llf)
+    )
+    best.put(series[wins], other.take(wins))
+    best.rival[series] = np.where(is_rival[:, None], loser.theta, own.rival)
+    best.rival_llf[series] = np.where(is_rival, loser.llf, own.rival_llf)
+
+
+@np.errstate(all="ignore")
+def cannot_be_ranked(estimates: Estimates, batch: Batch, options: Options) -> Flags:
+    """Whether a rival ties with the estimate, or comes close to it with a plainly different model."""
+    gap = estimates.llf - estimates.rival_llf
+    if len(rows := np.flatnonzero(result := gap < CLOSE)):
+        apart = Probes.of(batch, rows).separation(options.model._equation, estimates.theta[rows], estimates.rival[rows])
+        result[rows] = (np.abs(gap[rows]) < _TIE) | (apart > _FAR_APART)
+    return result
+
+
+def rival_text(estimates: Estimates, row: int, model: Model) -> str:
+    gap = estimates.llf[row] - estimates.rival_llf[row]
+    return (
+        f"The log-likelihood is only {abs(gap):.2g} {'lower' if gap >= 0 else 'higher'} at "
+        f"{parameters.describe(model, estimates.rival[row])}, which the standard errors do not allow for."
+    )
