@@ -28,6 +28,8 @@ tables: .venv/amle-built
 
 study: .venv/amle-built
 	$(BIN)/python benchmarks/reliability_study.py
+	$(BIN)/python benchmarks/zoo.py
+	$(BIN)/python benchmarks/coverage_study.py
 
 packaging: .venv/group-packaging
 	$(BIN)/python tools/check_packaging.py

@@ -38,14 +38,14 @@ ZOO = {
     "grazing": Animal("ecology", "r*x*(1 - x/K) - c*x^2/(x^2 + h^2)", "s*x", {"r": 1, "K": 10, "c": 2.1, "h": 1, "s": 0.25}, 6, 0.1, 3000, POSITIVE),
     "Beverton-Holt": Animal("fisheries", "a*x/(1 + x/B) - m*x", "s*x", {"a": 1.2, "B": 5e5, "m": 0.4, "s": 0.3}, 1e6, 0.25, 800, POSITIVE),
     "Ricker": Animal("fisheries", "a*x*exp(-b*x) - m*x", "s*sqrt(x)", {"a": 3, "b": 0.004, "m": 0.7, "s": 5}, 300, 0.05, 2000, POSITIVE),
-    "lake": Animal("limnology", "a - b*x + r*x^q/(x^q + m^q)", "s*x", {"a": 0.45, "b": 1, "r": 1, "q": 8, "m": 1, "s": 0.25}, 0.5, 0.05, 5000, POSITIVE),
+    "lake": Animal("limnology", "a - b*x + r*x^q/(x^q + m^q)", "s*x", {"a": 0.45, "b": 1, "r": 1, "q": 8, "m": 1, "s": 0.4}, 0.5, 0.05, 5000, POSITIVE),
     "selection": Animal("genetics", "u*(1 - x) - v*x + s*x*(1 - x)", "sqrt(x*(1 - x)/N)", {"u": 0.004, "v": 0.006, "s": 0.01, "N": 800}, 0.5, 2, 1500, UNIT),
     "gene switch": Animal("cell biology", "a + b/(1 + (K/x)^n) - g*x", "s*sqrt(x)", {"a": 8, "b": 40, "K": 250, "n": 4, "g": 0.1, "s": 1.6}, 100, 0.5, 4000, POSITIVE),
     "Michaelis-Menten": Animal("pharmacology", "R - V*x/(Km + x)", "s*x", {"R": 30, "V": 50, "Km": 4, "s": 0.7}, 6, 0.02, 2000, POSITIVE),
     "Bertalanffy": Animal("growth", "a*x^b - c*x", "s*x", {"a": 2, "b": 0.67, "c": 0.25, "s": 0.04}, 2, 0.25, 200, POSITIVE),
     "SIS": Animal("epidemics", "beta*x*(1 - x/N) - 0.2*x", "s*sqrt(x)", {"beta": 0.5, "N": 1e4, "s": 2}, 200, 0.5, 400, POSITIVE),
     "quadratic neuron": Animal("neuroscience", "k*(x - rest)*(x - threshold)", "s", {"k": 0.007, "rest": -65, "threshold": -50, "s": 0.8}, -65, 0.1, 5000),
-    "exponential neuron": Animal("neuroscience", "(E - x + D*exp((x - T)/D))/tau", "s", {"E": -0.065, "D": 0.003, "T": -0.054, "tau": 0.02, "s": 0.03}, -0.065, 5e-4, 5000),
+    "exponential neuron": Animal("neuroscience", "(E - x + D*exp((x - T)/D))/tau", "s", {"E": -0.065, "D": 0.003, "T": -0.054, "tau": 0.02, "s": 0.03}, -0.065, 1e-3, 2500),
     "rate neuron": Animal("neuroscience", "-x/tau + A/(1 + exp(-(x - m)/w))", "s", {"tau": 10, "A": 4, "m": 20, "w": 5, "s": 3}, 5, 0.5, 4000),
     "washboard": Animal("biophysics", "F - A*sin(2*pi*x/L)", "sqrt(2*D)", {"F": 200, "A": 500, "L": 8.2, "D": 300}, 0, 1e-4, 10000),
     "rotor": Animal("biophysics", "w - a*sin(n*x + phi)", "s", {"w": 3, "a": 4, "n": 3, "phi": 1, "s": 1.5}, 0, 0.005, 5000),
@@ -66,21 +66,21 @@ ZOO = {
 # fmt: on
 
 
-def paths(animal, seeds):
+def paths(animal, seeds, substeps=SUBSTEPS):
     drift, diffusion = (compile(text.replace("^", "**"), "formula", "eval") for text in animal[1:3])
-    h, random, names = animal.dt / SUBSTEPS, np.random.default_rng(seeds), FUNCTIONS | animal.truth
+    h, random, names = animal.dt / substeps, np.random.default_rng(seeds), FUNCTIONS | animal.truth
     rows = [np.full(len(seeds), float(animal.x0))]
     for _ in range(animal.n):
         x = rows[-1]
-        for shock in np.sqrt(h) * random.standard_normal((SUBSTEPS, len(seeds))):
+        for shock in np.sqrt(h) * random.standard_normal((substeps, len(seeds))):
             x = x + eval(drift, names, {"x": x}) * h + eval(diffusion, names, {"x": x}) * shock
         rows.append(x)
     return np.transpose(rows).copy()
 
 
-def run(name, seeds=range(SEEDS)):
-    animal = ZOO[name]
-    model, data = amle.Model(animal.drift, animal.diffusion, domain=animal.domain), paths(animal, list(seeds))
+def run(name, seeds=range(SEEDS), n=None, substeps=SUBSTEPS):
+    animal = ZOO[name]._replace(n=n or ZOO[name].n)
+    model, data = amle.Model(animal.drift, animal.diffusion, domain=animal.domain), paths(animal, list(seeds), substeps)
     started = amle.fit_many(model, data, animal.dt, start=animal.truth, threads=1)
     before = time.perf_counter()
     default = amle.fit_many(model, data, animal.dt, threads=1)

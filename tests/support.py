@@ -58,3 +58,13 @@ def run_python(code, **environment):
     output, errors = process.communicate(timeout=200)
     assert process.returncode == 0, errors
     return output
+
+
+def euler_path(drift, diffusion, x0, dt, n, seed, substeps=10):
+    """By a scheme that shares nothing with amle's."""
+    h, x, values = dt / substeps, x0, [x0]
+    for shocks in (h**0.5 * np.random.default_rng(seed).standard_normal((n, substeps))).tolist():
+        for shock in shocks:
+            x += drift(x) * h + diffusion(x) * shock
+        values.append(x)
+    return np.array(values, dtype=float)

@@ -113,7 +113,7 @@ def test_weight_beyond_a_declared_edge_gets_a_note(path):
     positive = Model("k*(a - x)", "s", domain=(0, None))
     result = amle.fit(positive, amle.load_example())
     assert result.reliable
-    assert "of its weight below 0" in result.notes[0]
-    assert result.notes[0] in result.summary()
+    assert "of its weight below 0" in result.notes[-1]
+    assert result.notes[-1] in result.summary()
     assert result.to_dict()["notes"] == result.notes
     assert amle.fit(positive, path + 1, 1 / 12).notes == amle.fit("cir", path, 1 / 12, start=CIR).notes == []

@@ -103,7 +103,10 @@ def test_an_outlier_gets_a_finite_residual(model):
 
 @needs_real_data
 def test_the_residual_tests_reject_vasicek_on_the_federal_funds_rate():
-    pvalues = [float(line.split()[-1]) for line in amle.fit("vasicek", fed_funds()).summary().splitlines()[-3:]]
+    [tests] = [
+        part for part in amle.fit("vasicek", fed_funds()).summary().split("\n\n") if part.startswith("Residuals")
+    ]
+    pvalues = [float(line.split()[-1]) for line in tests.splitlines()[1:]]
     assert max(pvalues) < 1e-6
 
 
@@ -173,7 +176,7 @@ def test_a_users_text_stays_text(path):
     assert "\x1b" not in result.summary()
     figure = result.plot()
     figure.canvas.draw()  # would raise on the bad TeX
-    assert [axes.get_title()[:5] for axes in figure.axes] == ["Serie", "Resid", "Drift", "Diffu"]
+    assert [axes.get_title()[:5] for axes in figure.axes] == ["Serie", "Resid", "Drift", "Diffu", "Histo"]
     pyplot.close(figure)
 
 

@@ -67,5 +67,4 @@ def _grid(profile: Profile) -> Floats:
     for side, end in zip((-1, 1), profile.interval(_CURVE_DEPTH), strict=True):
         reach = np.fmin(abs(end - centre), _OPEN_REACH * error)
         sides.append(centre + side * error * np.sinh(np.linspace(0, np.arcsinh(reach / error), _POINTS_A_SIDE + 1)))
-    options = profile.fitted.options
-    return np.unique(np.clip(sides, options.lower[profile.position], options.upper[profile.position]))
+    return np.unique(np.clip(sides, *profile.bounds))

@@ -87,7 +87,7 @@ def _skewed_profiles(fitted: Fitted) -> list[str]:
         top = Points._make(np.repeat(column, 2, axis=0) for column in profile.top)
         ends = theta[p] + np.array([-_CRITICAL, _CRITICAL]) * errors[p]
         depths = profile.depth(profile.at(top, ends))
-        is_past_a_bound = ends[0] < fitted.options.lower[p] or ends[1] > fitted.options.upper[p]
+        is_past_a_bound = ends[0] < profile.bounds[0] or ends[1] > profile.bounds[1]
         if is_past_a_bound or not (np.abs(np.log(depths / _CRITICAL)) < np.log(_PLAINLY_WRONG)).all():
             names.append(fitted.options.model.params[p])
     if not names:

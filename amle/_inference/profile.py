@@ -51,6 +51,15 @@ class Profile:
             again = climb(self.batch, np.zeros(1, np.int64), density, self.theta[None], self.start, fitted.options)
             self.top, self.theta = self.top._replace(theta=again.theta, llf=again.value), again.theta[0]
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The user's. A long-run level, as the α of κ(α - x), also keeps to the domain of the state."""
+        p, equation = self.position, self.density.equation
+        role, lower, upper = roles(equation), self.options.lower[p], self.options.upper[p]
+        if role.pair and p == role.pair[1] and p in role.levels and equation.lower < self.theta[p] < equation.upper:
+            return max(lower, equation.lower), min(upper, equation.upper)
+        return lower, upper
+
     def predicted(self, near: Points, values: Floats) -> Floats:
         """Where the maxima at these values should be, from points near them."""
         p, rows = self.position, np.zeros(len(values), dtype=np.int64)
@@ -134,8 +143,7 @@ class _End:
 
     def __init__(self, profile: Profile, side: int, critical: float) -> None:
         self.profile, self.side, self.critical = profile, side, critical
-        p, options = profile.position, profile.options
-        self.bound = (options.lower if side < 0 else options.upper)[p]
+        p, self.bound = profile.position, profile.bounds[side > 0]
         self.room = abs(self.bound - profile.theta[p]) / (profile.error * profile.scale)
         self.inner = self.last = profile.top
         self.known = [(0.0, 0.0)]  # distances with their depths

@@ -145,12 +145,8 @@ class StationaryDistribution:
         tails, edges = np.log(np.maximum((self._above if side else self._below)[order], 1e-320)), self._edges[order]
         goal = np.log(chance)
         v = np.interp(goal, tails, edges) - sign * np.maximum(tails[0] - goal, 0) / self._decays[side]
-        v += (
-            sign
-            * np.maximum(-np.log((1 - chance) / -np.expm1(tails[-1])), 0)
-            / self._decays[1 - side]
-            * (goal > tails[-1])
-        )
+        past = goal > tails[-1]  # the other tail holds over half of the law
+        v[past] -= sign * np.log((1 - chance[past]) / -np.expm1(tails[-1])) / self._decays[1 - side]
         cell = np.searchsorted(tails, goal)
         bounds = np.concatenate([[-sign * _FARTHEST], edges, [sign * _FARTHEST]])
         low, high = np.sort([bounds[cell], bounds[cell + 1]], axis=0)

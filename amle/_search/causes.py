@@ -3,6 +3,7 @@
 import numpy as np
 
 from amle._modelling.nodes import has_state
+from amle._modelling.roles import roles
 from amle._search import matrices
 from amle._search.estimates import Estimates
 from amle._search.probes import Probes
@@ -23,10 +24,12 @@ def lack_of_memory(batch: Batch, row: int, options: Options) -> str | None:
     correlation = np.corrcoef(moves["x0"][:, 0], moves["x1"][:, 0])[0, 1]
     if not correlation < _LEAST_MEMORY:
         return None
+    rate = roles(options.model._equation).rate
+    named = "" if rate is None else f", {options.model.params[rate]},"
     return (
         f"The autocorrelation of successive values is {correlation:.2g}, and that of a diffusion is always positive. "
-        "So the speed of reversion has no finite estimate, and only the long-run law is measured. The series may be "
-        "too short, sampled too seldom, or mostly measurement error."
+        f"So the speed of reversion{named} has no finite estimate, and only the long-run law is measured. The "
+        "series may be too short, sampled too seldom, or mostly measurement error."
     )
 
 

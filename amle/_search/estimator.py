@@ -34,6 +34,8 @@ def estimate(batch: Batch, options: Options) -> Estimates:
         challenge(best, start.others, batch, options, _from_start)
     if len(changed := mirrors.make_natural(batch, np.arange(len(best.llf)), theta := best.theta.copy(), options)):
         _refit(best, changed[best.status[changed] == Status.CONVERGED], theta, batch, options)
+    if start.others is not None:
+        mirrors.make_natural(batch, np.arange(len(best.llf)), best.rival, options)
     return best
 
 

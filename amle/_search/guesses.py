@@ -60,6 +60,15 @@ def scattered(
     return admissible(draw.theta, options)
 
 
+def nudged(theta: Floats, moved: Iterable[int], count: int, options: Options, seed: int) -> Floats:
+    """``count`` guesses near each row, in which the parameters ``moved`` change by between 0.1% and 20%."""
+    random, result = np.random.default_rng(seed), np.repeat(theta, count, axis=0)
+    for p in sorted(moved):
+        shares = random.permutation(np.geomspace(1e-3, 0.2, count) * (-1) ** np.arange(count))
+        result[:, p] *= np.tile(1 + shares * random.uniform(0.8, 1, count), len(theta))
+    return admissible(result, options)
+
+
 def admissible(theta: Floats, options: Options) -> Floats:
     """With the fixed values put in, and whatever is past a bound put inside it."""
     lower, upper = options.lower, options.upper

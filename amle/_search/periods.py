@@ -5,12 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from amle._arrays import Floats, Integers
+from amle._modelling.equation import Equation
 from amle._modelling.evaluation import evaluate
-from amle._modelling.nodes import Node
+from amle._modelling.nodes import Call, Node, has_state, parameters, walk
 from amle._search.problem import Batch
 
 _MOST_MOVES, _MOST_CELLS, _PEAKS = 1 << 18, 1 << 16, 4
 _PADDING, _CELLS_IN_A_PERIOD = 4, 6
+
+
+def frequencies(equation: Equation) -> set[int]:
+    """The parameters of each sine or cosine that has no phase of its own."""
+    nodes = (*walk(equation.drift), *walk(equation.diffusion))
+    angles = [node.argument for node in nodes if isinstance(node, Call) and node.function in ("sin", "cos")]
+    return {p for angle in angles if has_state(angle) and len(set(parameters(angle))) == 1 for p in parameters(angle)}
 
 
 class Spectrum(NamedTuple):

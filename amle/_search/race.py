@@ -12,6 +12,7 @@ from amle._arrays import Flags, Floats, Integers
 from amle._modelling.nodes import Product, Sum, parameters
 from amle._search import euler, guesses
 from amle._search.euler import CLOSE_ENOUGH, Candidates
+from amle._search.periods import frequencies
 from amle._search.probes import Probes
 from amle._search.problem import Batch, Options
 
@@ -21,6 +22,7 @@ _FINALISTS, _WAYSIDE = 5, 3
 _MOST_TRANSITIONS = 1 << 17  # for all but the finalists
 _SERIES_AT_A_TIME = 128
 _CREDIBLE_SHORTFALL = 10  # in log-likelihood
+_NUDGES, _SAME = 24, 0.3  # the latter in standard errors
 _HOPELESS = 30  # the same, after the heat
 
 
@@ -55,12 +57,17 @@ class _Race:
         self.open = set(options.free.tolist()) - set(options.start)
 
     def run(self) -> tuple[Candidates, Others]:
-        guessed, leaders = self._heat(guesses.plain(self.batch, self.series, self.options), self.open, seed=0)
+        guessed, leaders = self._heat(self._guesses(guesses.plain(self.batch, self.series, self.options), self.open, 0))
         # One term's large gains hide another's. So each is guessed again, with the rest at their best.
         for seed, block in enumerate(self._blocks(), 1):
             leaders = self._ranked(leaders, _FINALISTS, are_distinct=True)
-            guessed, again = self._heat(leaders.theta[::_FINALISTS], block, seed)
+            guessed, again = self._heat(self._guesses(leaders.theta[::_FINALISTS], block, seed))
             leaders = self._joined(leaders, again)
+        # Far from zero, a period has neighbours that differ from it by a whole turn and little else.
+        for seed in range(2 * bool(periods := self.open & frequencies(self.equation))):
+            leaders = self._ranked(leaders, _FINALISTS, are_distinct=True)
+            theta = guesses.nudged(leaders.theta[::_FINALISTS], periods, _NUDGES, self.options, seed)
+            leaders = self._joined(leaders, self._heat(theta)[1])
         leaders = self._ranked(leaders, _FINALISTS, are_distinct=True)
         leaders.theta[self._shortfalls(leaders).ravel() > _HOPELESS] = np.nan
         summits = self._ranked(self._climbed(self.batch, leaders), _FINALISTS, are_distinct=True, is_final=True)
@@ -70,11 +77,15 @@ class _Race:
         is_summit = np.broadcast_to(np.arange(value.shape[1]) < _FINALISTS - 1, value.shape)
         return best, Others(theta, information, best.value[:, None] - value, is_summit, best.value)
 
-    def _heat(self, base: Floats, drawn: set[int], seed: int) -> tuple[Candidates, Candidates]:
-        """New guesses, and the best of them after a few steps."""
+    def _guesses(self, base: Floats, drawn: set[int], seed: int) -> Floats:
         count = _GUESSES[min(len(drawn.intersection(self.options.nonlinear)), len(_GUESSES) - 1)]
         theta = guesses.scattered(self.batch, self.series, base, drawn, count, self.options, seed)
         theta[::count] = base
+        return theta
+
+    def _heat(self, theta: Floats) -> tuple[Candidates, Candidates]:
+        """The guesses with their linear parts, and the best of them after a few steps."""
+        count = len(theta) // len(self.series)
         theta, value = euler.solved(self.sample, theta, np.repeat(self.series, count), self.options)
         guessed = Candidates(theta, value, np.empty((len(value), 0, 0)), np.zeros(len(value), dtype=bool))
         leaders = self._ranked(guessed, max(count // _HEAT_SHARE, _LEAST_IN_THE_HEAT))
@@ -128,7 +139,7 @@ class _Race:
             is_left[groups, first] = False
             group, column = np.nonzero(is_left & (np.abs(value - value[groups, first][:, None]) < 1))
             apart = self.probes.take(group).separation(self.equation, theta[group, first[group]], theta[group, column])
-            is_left[group, column] = ~(apart < 1 if is_final else apart < 0.3)
+            is_left[group, column] = ~(apart < _SAME)
         columns = np.transpose(chosen)
         result = ranked.take((np.maximum(columns, 0) + value.shape[1] * groups[:, None]).ravel())
         result.value[columns.ravel() < 0] = np.nan

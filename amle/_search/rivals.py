@@ -22,7 +22,8 @@ Estimator = Callable[[Batch, Start, Options], Estimates]
 _MARGIN = 5.0
 CLOSE = 1.92  # in log-likelihood; a maximum within this of the highest belongs in a 95% interval
 _MOST_CLIMBS = 3
-_APART, _FAR_APART = 1.0, 3.0  # standard errors
+# In standard errors: of the whole model, for one that is no mirror and for one that is plainly another; of a parameter.
+_APART, _FAR_APART, _FAR_OFF = 0.3, 3.0, 10.0
 _TIE = 0.05  # in log-likelihood
 
 
@@ -69,7 +70,9 @@ def cannot_be_ranked(estimates: Estimates, batch: Batch, options: Options) -> Fl
     gap = estimates.llf - estimates.rival_llf
     if len(rows := np.flatnonzero(result := gap < CLOSE)):
         apart = Probes.of(batch, rows).separation(options.model._equation, estimates.theta[rows], estimates.rival[rows])
-        result[rows] = (np.abs(gap[rows]) < _TIE) | (apart > _FAR_APART)
+        errors = np.sqrt(matrices.diagonal(matrices.invert(estimates.information[rows])))
+        off = matrices.largest((estimates.rival - estimates.theta)[rows][:, options.free] / errors)
+        result[rows] = (np.abs(gap[rows]) < _TIE) | (apart > _FAR_APART) | (off > _FAR_OFF)
     return result
 
 
