@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from amle import read_series
+from amle import fit_many, read_series
 
 BLOCK = 10**5
 
@@ -45,3 +45,28 @@ def test_growth_to_ten_million_rows(race, report, tmp_path):
     large.unlink()
     report("`read_series`: time per row at 10⁷ over 10⁶", long / short / 10, "×", "≤ 1.3")
     report("`read_series`: memory per row at 10⁷ over 10⁶", memory / 10, "×", "≤ 1.3")
+
+
+def write_tracks(path, count, length=12):
+    frame = pd.DataFrame({"track": np.repeat(np.arange(count), length), "frame": np.tile(np.arange(length), count)})
+    steps = np.random.default_rng(0).standard_normal((count, length))
+    frame.assign(x=steps.cumsum(axis=1).ravel().round(4)).to_csv(path, index=False)
+    return path
+
+
+def test_growth_to_a_hundred_thousand_stacked_series(race, report, tmp_path):
+    small, large = write_tracks(tmp_path / "small.csv", 10**4), write_tracks(tmp_path / "large.csv", 10**5)
+
+    def fit(path):
+        return fit_many("brownian", read_series(path, by="track"))
+
+    long, short = race(lambda: fit(large), lambda: fit(small), 2)
+    memory = peak_bytes(lambda: fit(large)) / peak_bytes(lambda: fit(small))
+    report(
+        "Stacked series, read and fitted: time per series at 10⁵ over 10⁴",
+        long / short / 10,
+        "×",
+        "≤ 1.3",
+        f"{long:.2g} s",
+    )
+    report("The same: memory per series", memory / 10, "×", "≤ 1.3")

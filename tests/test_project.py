@@ -14,6 +14,7 @@ from amle._cli.main import main
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = [
     "_modelling",
+    "_tables",
     "_data",
     "_files",
     "_codegen",

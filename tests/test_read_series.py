@@ -546,4 +546,4 @@ def test_real_exports(name, column, count, first, last, total):
     series = read_series(REAL_DATA / f"{name}.csv", column)
     assert (len(series), series.index[0], series.index[-1]) == (count, pd.Timestamp(first), pd.Timestamp(last))
     assert series.sum() == pytest.approx(total, abs=1e-4)
-    assert date_spacing(series.index).years == (1 / 12 if name in ("FEDFUNDS", "Irates") else 1 / 252)
+    assert date_spacing(series.index).length == (1 / 12 if name in ("FEDFUNDS", "Irates") else 1 / 252)

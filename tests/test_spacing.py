@@ -39,7 +39,7 @@ def test_regular_dates_with_holes(freq, years, description, unit):
     spacing = date_spacing(dates(freq).as_unit(unit)[kept])
     assert spacing.periods.dtype == np.float64
     assert_array_equal(spacing.periods, np.diff(kept))
-    assert spacing.years == pytest.approx(years, rel=1e-14)
+    assert spacing.length == pytest.approx(years, rel=1e-14)
     assert spacing.description == description
 
 
@@ -54,14 +54,14 @@ def test_regular_dates_with_holes(freq, years, description, unit):
 )
 def test_other_monthly_dates(index):
     spacing = date_spacing(index)
-    assert spacing.years == 1 / 12
+    assert spacing.length == 1 / 12
     assert_array_equal(spacing.periods, 1)
 
 
 def test_an_unfinished_last_month_keeps_its_elapsed_time():
     index = dates(offsets.MonthBegin(), 24).append(pd.DatetimeIndex(["2002-12-16"]))
     spacing = date_spacing(index)
-    assert spacing.years == 1 / 12
+    assert spacing.length == 1 / 12
     assert_allclose(spacing.periods, [1] * 23 + [15 * DAY * 12])
 
 
@@ -69,7 +69,7 @@ def test_weekly_dates_moved_by_holidays():
     shifts = np.zeros(40)
     shifts[[0, 12, 20]] = -1, -2, 3
     spacing = date_spacing(dates(offsets.Week(weekday=4)) + pd.to_timedelta(shifts, unit="D"))
-    assert spacing.years == 1 / 52
+    assert spacing.length == 1 / 52
     assert_array_equal(spacing.periods, 1)
 
 
@@ -78,7 +78,7 @@ def test_holidays_take_no_time_and_long_gaps_count_weekdays():
     index = index.drop(pd.bdate_range("2001-09-11", "2001-09-14"))  # seven days, Monday to Monday
     index = index.drop(pd.bdate_range("2001-10-08", "2001-10-12"))  # ten days, Friday to Monday
     spacing = date_spacing(index)
-    assert (spacing.years, spacing.description) == (1 / 252, "trading days")
+    assert (spacing.length, spacing.description) == (1 / 252, "trading days")
     assert_array_equal(spacing.periods, np.where(index[1:] == "2001-10-15", 6, 1))
 
 
@@ -96,13 +96,13 @@ def test_holidays_take_no_time_and_long_gaps_count_weekdays():
 )
 def test_other_trading_days(index):
     spacing = date_spacing(index)
-    assert spacing.years == 1 / 252
+    assert spacing.length == 1 / 252
     assert_array_equal(spacing.periods, 1)
 
 
 def test_daylight_saving_changes_neither_days_nor_hours():
     daily = date_spacing(dates("D", 400, tz="Europe/London"))
-    assert daily.years == DAY
+    assert daily.length == DAY
     assert_array_equal(daily.periods, 1)
     hourly = date_spacing(dates(offsets.Hour(), 9000, tz="Europe/London"))
     assert hourly.description == "time elapsed, typically 1 hour"
@@ -114,7 +114,7 @@ def test_overnight_gaps_are_timed_by_the_clock_and_described():
     spacing = date_spacing(index[(index.hour >= 9) & (index.hour <= 16)])
     assert_array_equal(spacing.periods, ([1] * 7 + [17]) * 2 + [1] * 7)
     assert "overnight" in spacing.description
-    assert "array dt" in spacing.description
+    assert 'clock="trading"' in spacing.description
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,7 @@ def test_overnight_gaps_are_timed_by_the_clock_and_described():
 )
 def test_other_dates_count_elapsed_days(gaps):
     spacing = date_spacing(pd.Timestamp("2001-01-01") + pd.to_timedelta(np.cumsum([0, *gaps]), unit="D"))
-    assert spacing.years == DAY
+    assert spacing.length == DAY
     assert_allclose(spacing.periods, gaps)
 
 
@@ -132,11 +132,11 @@ def test_other_dates_count_elapsed_days(gaps):
 )
 def test_periods(freq, years):
     spacing = date_spacing(pd.period_range("2001-01-01", periods=20, freq=freq).delete(2))
-    assert spacing.years == pytest.approx(years, rel=1e-14)
+    assert spacing.length == pytest.approx(years, rel=1e-14)
     assert_array_equal(spacing.periods, [1, 2] + [1] * 16)
 
 
 def test_dates_centuries_before_1970():
     spacing = date_spacing(pd.DatetimeIndex(np.arange("1300", "1400", dtype="M8[Y]").astype("M8[s]")))
-    assert spacing.years == 1
+    assert spacing.length == 1
     assert_array_equal(spacing.periods, 1)

@@ -7,6 +7,7 @@ from support import unreliable_fits_allowed
 import amle
 from amle import Model
 from amle._data.intake import observe
+from amle._data.timing import Clock
 from amle._search.problem import Batch, check_options
 from amle._search.starts import find_starts
 
@@ -46,7 +47,7 @@ def test_the_automatic_start_leads_to_the_maximum_near_the_truth(model):
     x0 = 100.0 if model in ("brownian", "gbm", "cev") else None
     data = amle.simulate(model, truth, 4000, 1 / 50, x0=x0, seed=7)
     with np.errstate(all="ignore"):
-        [start] = find_starts(Batch.of_one(observe(data, 1 / 50)), check_options(model)).theta
+        [start] = find_starts(Batch.of_one(observe(data, Clock(1 / 50))), check_options(model)).theta
     with unreliable_fits_allowed():  # the error of order 1 is beside the point
         result = amle.fit(model, data, 1 / 50, order=1, method="log_expansion", start=start)
     gain = result.llf - amle.Likelihood(model, data, 1 / 50, order=1, method="log_expansion").loglike(truth)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from amle._api.fit import fit_sample
 from amle._data.intake import observe
+from amle._data.timing import Clock
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
 from amle._modelling.catalogue import resolve
 from amle._modelling.model import Model, label
@@ -17,14 +18,19 @@ _BY_PARAMETER = ("start", "fixed")
 
 
 def compare(
-    models: Iterable[Model | str] | Mapping[str, Model | str], data: Any, dt: Any = None, **fit_options: Any
+    models: Iterable[Model | str] | Mapping[str, Model | str],
+    data: Any,
+    dt: Any = None,
+    *,
+    clock: str = "auto",
+    **fit_options: Any,
 ) -> pd.DataFrame:
     """Fit each model to the series, and rank them by AIC.
 
     Parameters
     ----------
     models : sequence of Model or str, or a mapping from labels to them
-    data, dt
+    data, dt, clock
         As for ``fit``.
     **fit_options
         As for ``fit``. ``start`` and ``fixed`` apply to the models that have those parameters.
@@ -39,7 +45,7 @@ def compare(
     by_name = [fit_options[key] for key in _BY_PARAMETER if hasattr(fit_options.get(key), "items")]
     labelled = [(name, resolve(model, *by_name)) for name, model in _labelled(models)]
     known = {name for _, model in labelled for name in model.params}
-    sample, rows, errors = observe(data, dt), [], []
+    sample, rows, errors = observe(data, Clock(dt, clock)), [], []
     for _, model in labelled:
         own = dict(fit_options)
         for key in _BY_PARAMETER:

@@ -7,6 +7,7 @@ import numpy as np
 from amle._api.result import FitResult
 from amle._data.checks import check_for_fit
 from amle._data.intake import Sample, observe
+from amle._data.timing import Clock
 from amle._errors import ModelError, warn
 from amle._likelihood.density import ONLY_SERIES
 from amle._likelihood.diagnosis import undefined_coefficient
@@ -31,6 +32,7 @@ def fit(
     fixed: Any = None,
     cov_type: str = "sandwich",
     threads: int | None = None,
+    clock: str = "auto",
 ) -> FitResult:
     """Fit a diffusion to a series by approximate maximum likelihood.
 
@@ -54,6 +56,9 @@ def fit(
         The covariance behind ``bse``, intervals and tests.
     threads : int, optional
         By default one for each core. The results do not depend on it.
+    clock : {"auto", "calendar", "trading", "rows"}
+        How long a step between two dates lasts: as their pattern suggests, the time elapsed, the time that a market
+        was open, or ``dt`` for each row.
 
     Returns
     -------
@@ -72,7 +77,7 @@ def fit(
     options = check_options(
         model, order=order, method=method, start=start, fixed=fixed, cov_type=cov_type, threads=threads
     )
-    result = fit_sample(observe(data, dt), options)
+    result = fit_sample(observe(data, Clock(dt, clock)), options)
     for reason in result._reasons:
         warn(*reason)
     return result

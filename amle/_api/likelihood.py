@@ -10,6 +10,7 @@ from amle._arrays import Floats
 from amle._data.checks import check_states
 from amle._data.intake import observe
 from amle._data.numbers import as_floats, as_steps
+from amle._data.timing import Clock
 from amle._densities.request import Output
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
 from amle._kernels.threads import thread_count
@@ -87,6 +88,8 @@ class Likelihood:
     method : {"expansion", "log_expansion", "exact", "numerical", "euler", "kessler", "shoji_ozaki"}
     threads : int, optional
         By default one for each core. The results do not depend on it.
+    clock : str
+        As for ``fit``.
 
     Notes
     -----
@@ -102,11 +105,12 @@ class Likelihood:
         order: int = 2,
         method: str = "expansion",
         threads: int | None = None,
+        clock: str = "auto",
     ) -> None:
         self._declared = self._model = resolve(model)
         self._density = choose_density(self._model._equation, method, order)
         self._threads = thread_count(threads)
-        self._sample = observe(data, dt)
+        self._sample = observe(data, Clock(dt, clock))
         check_states(self._sample, self._model)
         self._data = transitions_of(self._sample)
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any, NoReturn
 
 from amle import __version__
+from amle._data.timing import CLOCKS
 from amle._densities.request import METHODS
 from amle._search.problem import COVARIANCE_TYPES
 
@@ -57,6 +58,7 @@ def parse(words: list[str]) -> argparse.Namespace:
     fit = command("fit", "fit a model to a series")
     _add_model(fit, several=False)
     _add_data_and_estimator(fit)
+    fit.add_argument("--by", action="append", metavar="C", help="a column that tells stacked series apart; repeatable")
     fit.add_argument("--plot", metavar="OUT.png", help="also save the diagnostic figure")
     fit.add_argument("--profile", action="store_true", help="also give 95%% profile-likelihood intervals")
     fit.add_argument("--reversion-test", action="store_true", help="also test against a random walk")
@@ -105,16 +107,24 @@ def _add_data_and_estimator(parser: argparse.ArgumentParser) -> None:
     data = parser.add_argument_group("data")
     data.add_argument("file", nargs="?", metavar="FILE", help="CSV, TSV, plain numbers, xlsx or Parquet")
     data.add_argument("--example", action="store_true", help="use the bundled T-bill rate, 1959 to 2009")
-    data.add_argument("--column", metavar="C", help="the column of values, if there are several")
+    data.add_argument("--column", metavar="C", help="the column of values, by name or number")
     data.add_argument(
         "--dt", type=_number, help="the length of a period, such as 1/12 (default: years, from the dates)"
     )
+    data.add_argument("--clock", default="auto", metavar="KIND", help=f"what a step lasts: {', '.join(CLOCKS)}")
     data.add_argument("--scale", type=_number, default=1.0, help="multiply the values, as by 0.01 for percent")
     data.add_argument("--from", dest="first", metavar="DATE", help="such as 1963, 1963-01 or 1963-01-31")
     data.add_argument("--to", dest="last", metavar="DATE", help="included to its end")
 
     reading = parser.add_argument_group("for ambiguous files")
-    reading.add_argument("--date-column", metavar="C")
+    time_column = reading.add_mutually_exclusive_group()
+    time_column.add_argument("--date-column", metavar="C")
+    time_column.add_argument(
+        "--undated", action="store_const", const=False, dest="date_column", help="no column is time"
+    )
+    direction = reading.add_mutually_exclusive_group()
+    direction.add_argument("--backward", action="store_const", const=True, help="the times are ages before the present")
+    direction.add_argument("--forward", action="store_const", const=False, dest="backward", help="they are not")
     day_order = reading.add_mutually_exclusive_group()
     day_order.add_argument("--dayfirst", action="store_const", const=True, help="01/02/2024 is 1 February")
     day_order.add_argument("--monthfirst", action="store_const", const=False, dest="dayfirst", help="it is January 2")

@@ -11,7 +11,7 @@ from amle._cli.arguments import UsageError
 from amle._data.example import load_example
 from amle._data.observations import label_text
 from amle._errors import DataError
-from amle._files.reader import read_with_gaps
+from amle._files.reader import read_with_gaps, without_gaps
 from amle._modelling.model import Model
 
 T = TypeVar("T")
@@ -53,12 +53,15 @@ def formulas(texts: list[str]) -> dict[str, str]:
 
 def fit_options(args: Namespace) -> dict[str, Any]:
     values = {"fixed": by_name(args.fix, "--fix"), "start": by_name(args.start, "--start")}
-    return {"order": args.order, "method": args.method, "cov_type": args.cov_type, **values}
+    return {"order": args.order, "method": args.method, "cov_type": args.cov_type, "clock": args.clock, **values}
 
 
 def series(args: Namespace) -> pd.Series:
-    reading = {key: getattr(args, key) for key in ("column", "date_column", "dayfirst", "decimal", "encoding", "sheet")}
-    reading["na_values"] = args.na
+    reading = {
+        key: getattr(args, key)
+        for key in ("column", "date_column", "dayfirst", "decimal", "encoding", "sheet", "backward")
+    }
+    reading |= {"na_values": args.na, "by": getattr(args, "by", None)}
     if args.example == (args.file is not None):
         raise UsageError("Give either a FILE, or --example for the bundled series.")
     if args.example and any(value is not None for value in reading.values()):
@@ -66,7 +69,10 @@ def series(args: Namespace) -> pd.Series:
     if args.scale == 0:
         raise UsageError("--scale must not be zero.")
     data = load_example() if args.example else read_with_gaps(args.file, **reading)
-    if isinstance(data.index, pd.RangeIndex) and args.dt is None:
+    if args.clock == "rows":  # a row without a value is no row, as for read_series
+        data = without_gaps(data)
+    times = data.index.get_level_values(-1)
+    if times.dtype.kind == "i" and times.name is None and args.dt is None:
         raise DataError(f"{args.file} has no dates, so give the time between observations, as in --dt 1/12.")
     return _between(data, args.first, args.last) * args.scale
 
@@ -74,15 +80,15 @@ def series(args: Namespace) -> pd.Series:
 def _between(data: pd.Series, first: str | None, last: str | None) -> pd.Series:
     if first is None and last is None:
         return data
-    if not isinstance(data.index, pd.DatetimeIndex):
+    if not isinstance(dates := data.index.get_level_values(-1), pd.DatetimeIndex):
         raise UsageError("--from and --to select by date, and the file has no dates.")
-    local, kept = data.index.tz_localize(None), np.ones(len(data), dtype=bool)
+    local, kept = dates.tz_localize(None), np.ones(len(data), dtype=bool)
     if first is not None:
         kept &= local >= _period(first, "--from").start_time
     if last is not None:
         kept &= local <= _period(last, "--to").end_time
     if not kept.any():
-        span = " to ".join(map(label_text, (data.index.min(), data.index.max())))
+        span = " to ".join(map(label_text, (dates.min(), dates.max())))
         raise DataError(f"No observations lie between --from and --to. The series runs from {span}.")
     return data[kept]
 

@@ -49,6 +49,10 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def _fit(args: Namespace) -> int:
     model, options = inputs.one_model(args), inputs.fit_options(args)
+    if args.by:
+        if args.plot or args.profile or args.derive or args.reversion_test:
+            raise UsageError("--plot, --profile, --derive and --reversion-test are for one fit, and --by gives many.")
+        return _print_table(amle.fit_many(model, inputs.series(args), args.dt, **options), args.json, "{:.4g}")
     with warnings.catch_warnings():
         if not args.json and sys.stdout.isatty():  # the summary says the same
             warnings.simplefilter("ignore", amle.ApproximationWarning)
@@ -88,11 +92,16 @@ def _compare(args: Namespace) -> int:
     if own := inputs.formula_model(args):
         models.append(own)
     table = amle.compare(models, inputs.series(args), args.dt, **inputs.fit_options(args))
-    if args.json:
-        rows = table.reset_index().astype(object)
+    return _print_table(table, args.json, "{:.2f}")
+
+
+def _print_table(table: pd.DataFrame, as_json: bool, spelling: str) -> int:
+    if as_json:
+        rows = table.rename_axis([f"{name}_" if name in table else name for name in table.index.names]).reset_index()
+        rows = rows.replace([np.inf, -np.inf], np.nan).astype(object)
         print(json.dumps(rows.where(rows.notna(), None).to_dict("records"), indent=2))
     else:
-        print(table.drop(columns="message").to_string(float_format="{:.2f}".format, na_rep=""))
+        print(table.drop(columns="message").to_string(float_format=spelling.format, na_rep=""))
         for name, message in table["message"].items():
             if message:
                 print("\n" + textwrap.fill(f"{name}: {message}", 100))

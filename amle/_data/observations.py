@@ -1,7 +1,7 @@
 """One series in memory, with its missing values removed and its time steps known."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -21,6 +21,7 @@ class Timing:
     dt: Floats | float  # the length of one period, or the lengths that the user gave
     source: str  # how that was found
     missing: int
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Observations:
     timing: Timing
     positional: bool = True  # the labels are positions in the user's array
     name: str | None = None
+    rivals: Mapping[str, Floats] = field(default_factory=dict)  # the steps on other clocks, by how to ask for each
 
     @property
     def nobs(self) -> int:
@@ -68,7 +70,8 @@ class Observations:
     def window(self, start: int, stop: int) -> "Observations":
         labels = self.labels + start if isinstance(self.labels, int) else self.labels[start:stop]
         steps = self.steps[start : stop - 1] if isinstance(self.steps, np.ndarray) else self.steps
-        return replace(self, values=self.values[start:stop], steps=steps, labels=labels)
+        rivals = {advice: each[start : stop - 1] for advice, each in self.rivals.items()}
+        return replace(self, values=self.values[start:stop], steps=steps, labels=labels, rivals=rivals)
 
     def head(self, count: int) -> "Observations":
         return self.window(0, count + 1)
@@ -97,6 +100,7 @@ def without_missing(raw: Observations) -> Observations:
     kept = np.flatnonzero(~np.isnan(raw.values))
     timing = replace(raw.timing, missing=raw.timing.missing + len(raw.values) - len(kept))
     values, steps = raw.values[kept], spanning_steps(raw.steps, kept)
+    raw = replace(raw, rivals={advice: spanning_steps(each, kept) for advice, each in raw.rivals.items()})
     if isinstance(raw.labels, int):
         kept += raw.labels
         return replace(raw, values=values, steps=steps, labels=pd.Index(kept, copy=False), timing=timing)
@@ -120,6 +124,6 @@ def is_date(label: Any) -> bool:
 def label_text(label: Any) -> str:
     if isinstance(label, pd.Timestamp) and not (label.hour or label.minute or label.second or label.microsecond):
         return str(label.date())
-    text = f"{label:.10g}" if isinstance(label, float) else str(label)
+    text = f"{label:.10g}" if isinstance(label, float | np.floating) else str(label)
     # A name from a file may hold control characters, which a terminal would obey.
     return "".join(character if character.isprintable() else " " for character in text)

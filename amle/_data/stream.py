@@ -1,7 +1,8 @@
 """One series that is never in memory as a whole: a Dask array, or a memory map that needs converting."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -39,6 +40,7 @@ class Stream:
 
     name = None
     positional = True
+    rivals: Mapping[str, Floats] = MappingProxyType({})
 
     def __init__(self, array: Any, steps_for: Callable[[int], Floats | float]) -> None:
         self.lazy = hasattr(array, "dask")

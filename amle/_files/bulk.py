@@ -2,18 +2,20 @@
 
 import io
 import re
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from amle._files.assembly import build_series, joined_times, parse_times
-from amle._files.cells import Column
-from amle._files.dates import ISO_DATE
-from amle._files.layout import Layout
-from amle._files.numbers import MISSING_MARKERS, checked_values, is_missing, proven_mark
-from amle._files.numeric_times import numeric_index
-from amle._files.options import Options
-from amle._files.selection import Selection, label
+from amle._errors import DataError
+from amle._tables.assembly import assemble
+from amle._tables.cells import Column
+from amle._tables.dates import ISO_DATE
+from amle._tables.numbers import MISSING_MARKERS, is_missing, proven_mark
+from amle._tables.options import Options
+from amle._tables.selection import Selection
+from amle._tables.table import Kind, Layout
 
 # From 3.1 the parser rounds floats correctly and reads ISO dates without making strings of them.
 _MODERN_PARSER = tuple(int(part) for part in re.findall(r"\d+", pd.__version__)[:2]) >= (3, 1)
@@ -45,29 +47,34 @@ def _read(
     if decimal is None and selection.style.semicolons:
         return None
     width = len(layout.rows[0].cells)
-    if max((selection.value, *selection.times)) >= width:
+    if max(selection.positions) >= width:
         return None
     body, start = _data_lines(text, line_count, layout)
     frame = _parse(body, start, separator, width, decimal or ".", layout, selection, options)
     if not _is_regular(frame, body, start, separator, layout, selection):
         return None
 
-    # Places are not kept here: an error sends the file to the reader that knows them.
-    lines = range(len(frame))
-    unplaced = Column(label(layout, selection.value), [""] * len(frame), lines)
-    values = checked_values(frame[selection.value].to_numpy(), unplaced, options)
-    if not selection.times:
-        return build_series(values, None, None, layout, selection)
-    first = frame[selection.times[0]]
-    times = Column(label(layout, selection.times[0]), unplaced.cells, lines)
-    if selection.numeric_times:
-        index = numeric_index(first.to_numpy(), times)
-    elif first.dtype.kind == "M":
-        index = pd.DatetimeIndex(first)
-    else:
-        times = joined_times([Column(label(layout, j), frame[j].tolist(), lines) for j in selection.times])
-        index = parse_times(times, selection, options)
-    return None if index.hasnans else build_series(values, index, times, layout, selection)
+    def read(position: int) -> Column:
+        # Places are not kept here: an error sends the file to the reader that knows them.
+        column = frame[position]
+        if position not in selection.positions:
+            raise DataError("a column that was not read")
+        stored = pd.DatetimeIndex(column) if column.dtype.kind == "M" else column.to_numpy()
+        is_text = column.dtype.kind not in "fM"
+        cells = column.tolist() if is_text and position not in selection.by else _Blanks()
+        return Column(
+            layout.label(position), cells, range(len(frame)), stored=None if isinstance(cells, list) else stored
+        )
+
+    return assemble(read, layout, selection, options)
+
+
+class _Blanks(Sequence[str]):
+    def __len__(self) -> int:
+        return 0
+
+    def __getitem__(self, position: Any) -> Any:
+        return ""
 
 
 def _data_lines(text: bytes, line_count: int, layout: Layout) -> tuple[bytes, int]:
@@ -98,15 +105,16 @@ def _parse(
     markers |= {cell for cell in sample if is_missing(cell, options)}
     # Unused columns are cut to a byte; usecols would stop the parser from noticing extra fields.
     types: dict[int, object] = dict.fromkeys(range(width), "S1")
-    types |= dict.fromkeys(selection.times, float if selection.numeric_times else object)
+    types |= {j: float if layout.kinds[j] is Kind.NUMBER else object for j in selection.times.values()}
+    types |= dict.fromkeys(selection.by, object)
     types[selection.value] = float
     extras: dict[str, object] = {}
     if not _MODERN_PARSER:
         if decimal == "." and any(len(cell) > 15 or "e" in cell.lower() for cell in sample):
             extras["float_precision"] = "round_trip"
     elif _has_plain_iso_dates(body, start, layout, selection):
-        del types[selection.times[0]]
-        extras |= {"parse_dates": [selection.times[0]], "date_format": "ISO8601"}
+        del types[selection.times["date"]]
+        extras |= {"parse_dates": [selection.times["date"]], "date_format": "ISO8601"}
     stream = io.BytesIO(body)
     stream.seek(start)
     return pd.read_csv(
@@ -123,9 +131,9 @@ def _parse(
 
 
 def _has_plain_iso_dates(body: bytes, start: int, layout: Layout, selection: Selection) -> bool:
-    if len(selection.times) != 1:
+    if list(selection.times) != ["date"]:
         return False
-    matches = [ISO_DATE.fullmatch(cell) for cell in layout.sample(selection.times[0]) if cell]
+    matches = [ISO_DATE.fullmatch(cell) for cell in layout.sample(selection.times["date"]) if cell]
     if not all(matches) or len({match["zone"] for match in matches if match}) != 1:
         return False
     # pandas reads "now" and "today" as dates. Looking for their common letter first is quicker.

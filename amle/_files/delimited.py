@@ -11,12 +11,15 @@ from itertools import islice
 import pandas as pd
 
 from amle._errors import DataError
-from amle._files.assembly import series_from_rows
 from amle._files.bulk import count_lines, read_in_bulk
-from amle._files.cells import Row
-from amle._files.layout import SAMPLE_ROWS, Kind, Layout, cell_kind, find_layout, is_blank, is_comment
-from amle._files.options import Options
-from amle._files.selection import select_columns
+from amle._files.layout import find_layout, is_blank, is_comment
+from amle._files.rows import series_from_rows
+from amle._tables.cells import Row
+from amle._tables.options import Options
+from amle._tables.selection import select_columns
+from amle._tables.table import SAMPLE_ROWS, Kind, Layout, cell_kind
+from amle._tables.time_columns import counts_rows
+from amle._tables.time_names import time_role
 
 _SPACES, _WIDE_SPACES, _ONE_COLUMN = " ", "  ", "\0"
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES, _WIDE_SPACES, _ONE_COLUMN)
@@ -80,8 +83,11 @@ class _Sample:
         tail = list(_split(self.tail, separator, self.line_count - len(self.tail) + 1, options))
         layout = find_layout(head, middle, tail, options)
         if separator != _SPACES:
-            return layout
-        return _aligned_names(layout, quoted_start=self.head[layout.first_line - 1].startswith('"'))
+            return _past_row_names(layout)
+        above = [self.head[row.line - 1] for row in layout.headings]
+        return _names_by_position(layout, above, self.head[layout.first_line - 1]) or _aligned_names(
+            layout, quoted_start=self.head[layout.first_line - 1].startswith('"')
+        )
 
 
 def _split(lines: Iterable[str], separator: str, first: int, options: Options | None = None) -> Iterator[Row]:
@@ -147,6 +153,44 @@ def _usual_width(layout: Layout) -> int:
     return Counter(len(row.cells) for row in layout.rows).most_common(1)[0][0]
 
 
+def _past_row_names(layout: Layout) -> Layout:
+    """R writes a name for each row, and leaves it out of the header."""
+    if not 0 < layout.header_width == _usual_width(layout) - 1 or not all(layout.sample(layout.header_width)[:1]):
+        return layout
+    announces_dates, first = time_role(layout.names[0]) is not None, layout.sample(0)
+    are_labels = layout.kinds[0] is Kind.TEXT and len(set(first)) == len(first)
+    if (
+        (counts_rows(layout, 0) and layout.header_width > 1)
+        or are_labels
+        or (announces_dates and layout.kinds[0] is not Kind.DATE is layout.kinds[1])
+    ):
+        return replace(layout, names=["", *layout.names[:-1]], header_width=layout.header_width + 1)
+    return layout
+
+
+def _names_by_position(layout: Layout, above: list[str], first_row: str) -> Layout | None:
+    """For a header that leaves the first columns blank: each word names the field that it stands over."""
+    fields, width = list(re.finditer(r"\S+", first_row)), _usual_width(layout)
+    names: list[list[str]] = [[] for _ in fields]
+    for line in reversed(above):
+        found = list(re.finditer(r"\S+", line.replace("#", " ", line.startswith("#"))))
+        if (
+            not found
+            or len(fields) != width
+            or found[0].start() <= fields[min(1, width - 1)].end()
+            or not line.startswith("#")
+        ):
+            break
+        for word in reversed(found):
+            distances = [abs(sum(field.span()) - sum(word.span())) for field in fields]
+            names[distances.index(min(distances))].insert(0, word[0])
+    return (
+        replace(layout, names=list(map(" ".join, names)), kinds=layout.kinds[:width], header_width=width, headings=[])
+        if any(names)
+        else None
+    )
+
+
 def _aligned_names(layout: Layout, quoted_start: bool) -> Layout:
     """Match a header to its columns where spaces separate both the fields and the words in them."""
     width = _usual_width(layout)
@@ -172,7 +216,7 @@ def _complete_rows(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:
     for row in rows:
         is_data = layout.first_line <= row.line < layout.footer_line and not (is_blank(row) or is_comment(row))
         only_a_date = len(row.cells) == 1 and layout.kinds[0] is Kind.DATE
-        if is_data and len(row.cells) < width and not only_a_date:
+        if is_data and len(row.cells) < width and not only_a_date and any(cell[-1:].isdigit() for cell in row.cells):
             raise DataError(
                 f"line {row.line} has {len(row.cells)} of {width} fields, and spaces do not show which is"
                 " empty. Write NA for a missing value."

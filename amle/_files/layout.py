@@ -3,19 +3,16 @@
 import re
 import sys
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from enum import Enum, auto
 
 from amle._errors import DataError
-from amle._files.cells import Row, quoted
-from amle._files.date_spellings import read_moment
-from amle._files.numbers import is_missing, is_number
-from amle._files.numeric_times import time_role
-from amle._files.options import Options
+from amle._tables.cells import Row, quoted
+from amle._tables.date_spellings import read_moment
+from amle._tables.options import Options
+from amle._tables.selection import refuse_time_across
+from amle._tables.table import SAMPLE_ROWS, Kind, Layout, cell_kind, column_kind, resembles_date
+from amle._tables.time_names import time_role
 
-SAMPLE_ROWS = 400
-
+_TITLE_ROWS = 30
 _SUMMARY_LABEL = re.compile(
     r"\b(totals?|sum|summe|average|avg|mean|median|min(imum)?|max(imum)?|high(est)?|low(est)?|count|rows"
     r"|records|observations|std|stdev|change|mittelwert|durchschnitt|moyenne)\b|\w:$",
@@ -24,73 +21,31 @@ _SUMMARY_LABEL = re.compile(
 _SPOILT_NUMBER = re.compile(r"[-+<>~]?\d*[.,]\d+ ?\S{0,3}|[-+]?inf(inity)?|#[A-Z/0]+[!?]|#{3,}", re.IGNORECASE)
 
 
-class Kind(Enum):
-    MISSING = auto()
-    NUMBER = auto()
-    DATE = auto()
-    CLOCK = auto()
-    TEXT = auto()
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The shape of a table, as found from a sample of its rows."""
-
-    names: list[str]
-    """A name for each column, empty where it has none."""
-    kinds: list[Kind]
-    rows: list[Row]
-    """The sampled data rows."""
-    headings: list[Row]
-    """The rows above the data, any of which may name a column."""
-    header_width: int = 0
-    """How many fields the header has; 0 without one."""
-    first_line: int = 1
-    footer_line: int = sys.maxsize
-
-    def sample(self, position: int) -> list[str]:
-        return [row.cell(position) for row in self.rows]
-
-
-def cell_kind(cell: str, options: Options) -> Kind:
-    if is_missing(cell, options):
-        return Kind.MISSING
-    if is_number(cell):
-        return Kind.NUMBER
-    moment = read_moment(cell)
-    return Kind.TEXT if moment is None else Kind.DATE if moment.day else Kind.CLOCK
-
-
-def column_kind(kinds: Sequence[Kind]) -> Kind:
-    """Give the commonest kind of cell that is not missing; text loses a tie."""
-    counts = Counter(kind for kind in kinds if kind is not Kind.MISSING)
-    return max(counts, key=lambda kind: (counts[kind], kind is not Kind.TEXT), default=Kind.MISSING)
-
-
 def is_blank(row: Row) -> bool:
     """A row of one empty cell is not blank: it is how a single column marks a missing value."""
     return not any(row.cells) and len(row.cells) != 1
 
 
 def is_comment(row: Row) -> bool:
-    return row.cell(0) == "#" or row.cell(0).startswith("# ")
-
-
-def resembles_date(cell: str) -> bool:
-    """Tell a mistyped date from a label or a note."""
-    return cell[:1].isdigit() and len(cell) < 40 and sum(map(str.isalpha, cell)) <= sum(map(str.isdigit, cell))
+    """The second kind is the plotting program Grace's."""
+    first = row.cell(0)
+    return (
+        first == "#" or first.startswith("# ") or (first[:1] == "@" and not row.cell(1)[-1:].isdigit()) or first == "@"
+    )
 
 
 def find_layout(head: list[Row], middle: list[Row], tail: list[Row], options: Options) -> Layout:
     """Find the table from its first rows and, if there are more, scattered later rows and its last."""
     rows = [row for row in head + middle + tail if not is_blank(row)]
+    refuse_time_across(rows[:_TITLE_ROWS], options)
     table = _Table(rows, options)
     first = table.first_data_row()
     if head and rows[first].line > head[-1].line:
         raise DataError(f"no data begin in the first {SAMPLE_ROWS} lines. Remove the text above them.")
     end = table.footer_start(first, tail[0].line if tail else 0)
     data = [row for row in rows[first:end] if not is_comment(row)]
-    headings = [_uncommented(row) for row in rows[:first]]
+    directives = [i for i in range(first) if is_comment(rows[i]) and rows[i].cell(0)[0] == "@"]
+    headings = [_uncommented(row) for row in rows[max(directives, default=-1) + 1 : first]]
     header = table.header(headings)
     width = max(table.width, len(header))
     return Layout(

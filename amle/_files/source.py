@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from amle._errors import DataError
-from amle._files.cells import listed
-from amle._files.options import ENCODING
+from amle._tables.cells import listed
+from amle._tables.options import ENCODING
 
 _ZIP = b"PK\x03\x04"
 _DECOMPRESSORS = {b"\x1f\x8b": gzip, b"BZh91AY&SY": bz2, b"\xfd7zXZ\x00": lzma}

@@ -10,12 +10,13 @@ from typing import Any
 import pandas as pd
 
 from amle._errors import DataError
-from amle._files.assembly import series_from_rows
-from amle._files.cells import Row, StoredNumber, folded, listed, quoted
-from amle._files.layout import SAMPLE_ROWS, find_layout
-from amle._files.numbers import is_number
-from amle._files.options import SHEET, Options
-from amle._files.selection import select_columns
+from amle._files.layout import find_layout
+from amle._files.rows import series_from_rows
+from amle._tables.cells import Row, StoredNumber, folded, listed, quoted
+from amle._tables.numbers import is_number
+from amle._tables.options import SHEET, Options
+from amle._tables.selection import select_columns
+from amle._tables.table import SAMPLE_ROWS
 
 
 def read_workbook(content: bytes, options: Options) -> pd.Series:

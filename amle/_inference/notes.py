@@ -28,7 +28,7 @@ _MOST_MIRRORS = 3
 
 @np.errstate(all="ignore")
 def notes(fitted: Fitted) -> list[str]:
-    sample, found = fitted.sample, []
+    sample, found = fitted.sample, list(fitted.sample.timing.notes)
     if fitted.is_a_maximum:
         found += [*_mirrors(fitted), *_rival(fitted), *_short_span(fitted), *_skewed_profiles(fitted)]
     if "pi" in np.array(fitted.options.model.params)[fitted.options.free]:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from amle._arrays import Floats, Integers
 from amle._data.numbers import generator
+from amle._data.packed import Packed
 from amle._law.process import Process
 from amle._search.problem import Batch, Options
-from amle._search.table import Packed, as_frame, fit_columns
+from amle._search.table import as_frame, fit_columns
 from amle._search.tasks import BATCH_TRANSITIONS
 from amle._simulation.simulate import draw_paths
 
@@ -37,7 +38,7 @@ class Replications:
         drawn = draw_paths(self.process, self.count, self.n, self.steps, self.x0, random, threads)
         lost, paths = {row: drawn.fate(row) for row in np.flatnonzero(drawn.is_spoiled).tolist()}, drawn.values
         paths[list(lost)] = np.nan
-        return Simulated(Packed.of_rows(paths, self.steps).batch(), lost)
+        return Simulated(Batch.of_many(Packed.of_rows(paths, self.steps)), lost)
 
 
 @dataclass(frozen=True)

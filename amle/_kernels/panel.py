@@ -73,6 +73,11 @@ class Panel:
         pieces = self.offsets[series + 1] - self.offsets[series]
         return replace(self, first=self.first[jobs], count=self.count[jobs], offsets=_offsets(pieces))
 
+    def places(self) -> tuple[Integers, Integers]:
+        """For every transition, its series and its place in the columns."""
+        pieces, ranks = _ranks(self.count)
+        return _ranks(np.diff(self.offsets))[0][pieces], self.first[pieces] + ranks
+
     def picked(self, series: Integers, shares: Floats) -> dict[str, Floats]:
         """The transitions that lie these shares of the way along each series: a row for each share."""
         before = _offsets(self.count)

@@ -1,7 +1,7 @@
 """What the estimator is asked: a batch of series, and the options that all of them share."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,11 +9,12 @@ import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
 from amle._data.intake import Sample
+from amle._data.packed import Packed
 from amle._densities.request import EXPANSIONS
 from amle._errors import ModelError
 from amle._kernels.threads import thread_count
 from amle._likelihood.density import Density, choose_density
-from amle._likelihood.transitions import Transitions, transitions_of
+from amle._likelihood.transitions import Moves, Transitions, transitions_of
 from amle._modelling import nodes, parameters
 from amle._modelling.catalogue import resolve
 from amle._modelling.linear_part import LinearPart, linear_part
@@ -30,11 +31,19 @@ class Batch:
     low: Floats  # these have an entry for each series
     high: Floats
     duration: Floats
+    rivals: Mapping[str, Floats] = field(default_factory=dict)  # other values for the column dt, as in Observations
 
     @classmethod
     def of_one(cls, sample: Sample) -> "Batch":
         low, high = sample.extremes
-        return cls(transitions_of(sample), np.array([low]), np.array([high]), np.array([sample.duration]))
+        return cls(
+            transitions_of(sample), np.array([low]), np.array([high]), np.array([sample.duration]), sample.rivals
+        )
+
+    @classmethod
+    def of_many(cls, packed: Packed) -> "Batch":
+        moves = Moves.of_series(packed.values, packed.steps, packed.first, packed.count)
+        return cls(moves, *packed.extremes, packed.durations, packed.rivals)
 
     def take(self, series: Integers) -> "Batch":
         return Batch(self.data.take(series), self.low[series], self.high[series], self.duration[series])

@@ -15,6 +15,7 @@ from amle._likelihood.diagnosis import unresolved_text
 from amle._likelihood.transitions import panel_of
 from amle._modelling.nodes import has_state
 from amle._search import causes
+from amle._search.clock_check import wrong_clocks
 from amle._search.estimates import Estimates, on_bounds
 from amle._search.judge import judge_of
 from amle._search.newton import Status
@@ -45,6 +46,8 @@ class Verdict:
         flagged = (self.pinned | estimates.entangled).any(axis=1) | self.reversion.is_absent
         self.is_ambiguous = cannot_be_ranked(estimates, batch, options)
         flagged |= (estimates.unresolved > 0) | self.is_ambiguous
+        self.clocks = wrong_clocks(estimates, batch, options)
+        flagged[list(self.clocks)] = True
         self.reliable: Flags = self.converged & (estimates.error <= RELIABLE_ERROR) & ~flagged
 
     def reasons(self, row: int, sample: Sample | None = None) -> list[Reason]:
@@ -70,6 +73,8 @@ class Verdict:
             is_climb = self.options.chooses_order and not self.options.chooses_method
             is_exact = is_climb and structure(model._equation).family is not None
             texts[-1] += f" The values shown are from {'the exact density' if is_exact else 'that start (Euler)'}."
+        if row in self.clocks:
+            texts.append(self.clocks[row])
         if self.reversion.is_absent[row]:
             texts.append(self.reversion.text(row))
         if estimates.entangled[row].any():

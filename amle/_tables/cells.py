@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class StoredNumber(str):
@@ -27,6 +27,8 @@ class Column:
     cells: Sequence[str]
     lines: Sequence[int]
     line_word: str = "line"
+    stored: Any = None
+    """The same as an array of numbers or a DatetimeIndex, if the source has them so."""
 
     def at(self, position: int) -> str:
         """Name a cell and its place."""

@@ -6,36 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from amle._arrays import Floats
 from amle._errors import DataError
-from amle._files.cells import Column, quoted
-from amle._files.dates import calendar_days, not_a_date
+from amle._tables.cells import Column, quoted
+from amle._tables.dates import calendar_days, not_a_date
+from amle._tables.time_names import time_role, words
 
-Floats = NDArray[np.float64]
-
-_DATE_WORDS = r"dates?|datetime|timestamp|datum|fecha|dato|caldt|yyyy-?mm(?:-?dd)?|epoch|unix|日付|日期|дата"
-_YEAR_WORDS = r"years?|yr|jahr|année|annee|año|ano|anno|jaar"
-_PERIOD_WORDS = r"(?:time )?period[eo]?|month|monat|mois|quarter|week|day|tag|data|zeit(?:raum|punkt)?"
-_UNIT = r"(?: ?[(\[].*[)\]])?"
-_ROLES = {
-    "date": re.compile(rf"(?:\S+ ){{0,2}}(?:{_DATE_WORDS})(?: \S+)?{_UNIT}"),
-    "year": re.compile(_YEAR_WORDS),
-    "time": re.compile(rf"(?:t|times?)(?: (?:in )?(?:s|ms|sec|seconds|min|h|hours|days|years))?{_UNIT}"),
-    "period": re.compile(_PERIOD_WORDS),
-}
 # Unix times from 1973 to 2286 in each unit; the ranges do not overlap.
 _UNIX_UNITS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
-
-
-def time_role(name: str) -> str | None:
-    """Say whether a column's name announces a "date", a "year", plain "time" or some other "period"."""
-    words = " ".join(name.casefold().replace("_", " ").strip("<>#: ").split())
-    return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(words)), None)
-
-
-def spelled_dates(values: Floats) -> pd.DatetimeIndex | None:
-    """Read whole numbers like 2024, 202401 and 20240131, or give None if they are not all like one."""
-    dates = _spelled_days(values)
-    return None if dates is None or np.isnat(dates).any() else pd.DatetimeIndex(dates.astype("M8[us]"))
 
 
 def numeric_index(values: Floats, column: Column) -> pd.Index:
@@ -47,18 +25,22 @@ def numeric_index(values: Floats, column: Column) -> pd.Index:
         )
     role = time_role(column.label)
     low, high = values.min(), values.max()
+    # A count of days or frames can pass through 2024 or 202401 too, but it does not skip from 202412 to 202501.
+    is_count = role == "time" or (role == "period" and re.search(r"period|data|zeitraum", words(column.label)) is None)
     days = _spelled_days(values)
-    if days is not None and (role != "time" or low > 1e7):
+    if days is not None and (
+        not is_count or low > 1e7 or (low > 1e5 and (low // 100 < high // 100 or role == "period"))
+    ):
         if not np.isnat(days).any():
             return pd.DatetimeIndex(days.astype("M8[us]"))
-        if role != "time":
+        if not is_count and not (role == "year" and low < 1200 <= high < 2300):
             raise not_a_date(column, int(np.isnat(days).argmax()))
     for unit, ticks in _UNIX_UNITS.items():
         # Plain time can be any number, so it passes for Unix time only from 2001 on.
-        if (1e9 if role == "time" else 1e8) * ticks <= low and high < 1e10 * ticks:
+        if (1e9 if is_count else 1e8) * ticks <= low and high < 1e10 * ticks:
             microseconds = values / 1e3 if unit == "ns" else values * (1e6 / ticks)
             return pd.DatetimeIndex(np.rint(microseconds).astype(np.int64).astype("M8[us]"), tz="UTC")
-    if role != "date":
+    if role != "date" or 1000 <= low <= high < 3000:  # the latter are decimal years
         return pd.Index(values, dtype=float)
     outside = (values < 3000) | (values >= 100_000)
     if outside.any():

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from amle._errors import DataError
-from amle._files.cells import Column, StoredNumber, quoted
-from amle._files.options import DECIMAL, NA_VALUES, Options
+from amle._tables.cells import Column, StoredNumber, quoted
+from amle._tables.options import DECIMAL, NA_VALUES, Options
 
 MISSING_MARKERS = frozenset(
     {"", ".", "..", "...", "…", "-", "--", "---", "–", "—", "−", ":"}
@@ -19,6 +19,7 @@ MISSING_MARKERS = frozenset(
 
 _PLAIN_SIGNS = str.maketrans("−–‐‑－\u00a0\u202f\u2009’０１２３４５６７８９．，％", "-----   '0123456789.,%")
 _UNITS = re.compile(r"^([-+(]?) ?[$€£¥₹] ?| ?[%$€£¥₹](?=\)?$)")
+_CODE = re.compile(r"-?99+(\.9+)?|-9\.99+|-?(1|9\.9+\d*)e\+[23]\d|-32768|-?32767")
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 
 
@@ -66,6 +67,8 @@ def number_style(cells: Iterable[str], semicolons: bool) -> NumberStyle:
 
 def parse_numbers(column: Column, style: NumberStyle, options: Options) -> NDArray[np.float64]:
     """Convert a column to floats, with NaN for missing values."""
+    if column.stored is not None and column.stored.dtype.kind in "iuf":
+        return _checked(np.asarray(column.stored, dtype=float), column, options)
     mark = options.decimal or decimal_mark(column, style)
     values = np.empty(len(column.cells))
     for position, cell in enumerate(column.cells):
@@ -73,10 +76,10 @@ def parse_numbers(column: Column, style: NumberStyle, options: Options) -> NDArr
         if value is None:
             raise _not_a_number(column, position, mark, options)
         values[position] = value
-    return checked_values(values, column, options)
+    return _checked(values, column, options)
 
 
-def checked_values(values: NDArray[np.float64], column: Column, options: Options) -> NDArray[np.float64]:
+def _checked(values: NDArray[np.float64], column: Column, options: Options) -> NDArray[np.float64]:
     """Blank out numbers that stand for a missing value, such as -999, and refuse infinities."""
     for marker in options.na_values:
         code = _to_float(marker, options.decimal or proven_mark(marker) or ".")
@@ -89,6 +92,19 @@ def checked_values(values: NDArray[np.float64], column: Column, options: Options
             f" Correct it or, if it stands for a missing value, name it with {NA_VALUES}."
         )
     return values
+
+
+def refuse_codes(values: NDArray[np.float64], column: Column, options: Options) -> None:
+    """Stop at an extreme that is written like a code for a missing value, and lies far from the other values."""
+    for code in () if "" in options.na_values else (np.nanmin(values), np.nanmax(values)):
+        if not _CODE.fullmatch(text := f"{code:.10g}") or len(rest := values[np.abs(values - code) > 0]) < 5:
+            continue
+        if np.abs(rest - code).min() > (1 if code < 0 else 5) * np.ptp(rest) > 0:
+            raise DataError(
+                f"{column.at(int((values == code).argmax()))} in column {quoted(column.label)} is far from the other"
+                f" values, and is likely a code for a missing one. If so, give na_values={text} (--na {text}); if it"
+                " is a value, give na_values=[] (--na '')."
+            )
 
 
 def decimal_mark(column: Column, style: NumberStyle) -> str:

@@ -8,25 +8,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from amle._arrays import Integers
 from amle._errors import DataError
-from amle._files.cells import Column, quoted
-from amle._files.date_spellings import Day, read_moment
-from amle._files.options import DATE_COLUMN, DAY_ORDER
-
-Integers = NDArray[np.int64]
+from amle._tables.cells import Column, quoted
+from amle._tables.date_spellings import Day, read_moment
+from amle._tables.options import DATE_COLUMN, DAY_ORDER
 
 ISO_DATE = re.compile(r"[12]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?P<zone>Z|[-+]\d\d:\d\d)?)?")
 _DAY_AND_MONTH = re.compile(r"\d\d?([-/.])\d\d?\1\d{4}( \d\d?:\d\d(:\d\d)?)?")
 # A two-digit year may lie this far ahead, for the sake of projections.
 _YEARS_AHEAD = 10
+_EVEN, _BURSTS = 2.5, 5  # the mean gap over the median gap
 
 
-def parse_dates(column: Column, dayfirst: bool | None) -> pd.DatetimeIndex:
+def parse_dates(column: Column, dayfirst: bool | None, may_turn_back: bool = False) -> pd.DatetimeIndex:
     """Convert every cell, or raise an error that names the first that is not one certain date."""
+    if isinstance(column.stored, pd.DatetimeIndex):
+        if column.stored.hasnans:
+            raise not_a_date(column, int(column.stored.isna().argmax()))
+        return column.stored
     index = _parse_iso(column)
     if index is None:
         index = _parse_day_and_month(column.cells, dayfirst)
-    return _parse_each(column, dayfirst) if index is None else index
+    return _parse_each(column, dayfirst, may_turn_back) if index is None else index
 
 
 def calendar_days(year: Integers, month: Integers, day: Integers) -> NDArray[np.datetime64]:
@@ -81,7 +85,7 @@ def _parse_day_and_month(cells: Sequence[str], dayfirst: bool | None) -> pd.Date
     return None
 
 
-def _parse_each(column: Column, dayfirst: bool | None) -> pd.DatetimeIndex:
+def _parse_each(column: Column, dayfirst: bool | None, may_turn_back: bool) -> pd.DatetimeIndex:
     count = len(column.cells)
     fields = np.empty((count, len(Day._fields)), np.int64)
     clock, offsets = np.empty(count, np.int64), np.empty(count)
@@ -94,7 +98,7 @@ def _parse_each(column: Column, dayfirst: bool | None) -> pd.DatetimeIndex:
         fields[position] = moment.day or Day(1970, 1, 1)
         clock[position] = moment.microseconds
         offsets[position] = np.nan if moment.utc_offset_minutes is None else moment.utc_offset_minutes
-    if times_only and not _is_monotonic(clock):
+    if times_only and not may_turn_back and not _is_monotonic(clock):
         raise DataError(
             f"the times in column {quoted(column.label)} have no dates and turn back at"
             f" {column.at(int((np.diff(clock) < 0).argmax()) + 1)}. Add a column of dates."
@@ -159,6 +163,11 @@ def _only_possible_order(
         return month_first
     differs = day_first != month_first
     if differs.any() and not needs_day_first.any():
+        # The first of each month, read the other way, comes in bursts of twelve days.
+        gaps = [np.diff(np.unique(dates)).astype(float) for dates in (day_first, month_first)]
+        by_day, by_month = (each.mean() / np.median(each) if len(each) else 1 for each in gaps)
+        if _BURSTS * min(by_day, by_month) < max(by_day, by_month) and min(by_day, by_month) < _EVEN:
+            return day_first if by_day < by_month else month_first
         position = int(differs.argmax())
         raise DataError(
             f"day and month cannot be told apart: {column.at(position)} could be {day_first[position]}"

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+BY = "by= (--by)"
 COLUMN = "column= (--column)"
 DATE_COLUMN = "date_column= (--date-column)"
 DAY_ORDER = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
@@ -17,6 +18,9 @@ class Options:
 
     column: str | None = None
     date_column: str | None = None
+    is_undated: bool = False
+    by: tuple[str, ...] = ()
+    backward: bool | None = None
     dayfirst: bool | None = None
     decimal: str | None = None
     encoding: str | None = None

@@ -1,0 +1,75 @@
+"""Many series in one array."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from amle._arrays import Floats, Integers
+from amle._data.observations import Observations
+
+
+@dataclass(frozen=True)
+class Packed:
+    """Series that lie in one array, in rising order of both ends. Series s has ``count[s]`` transitions."""
+
+    values: Floats
+    steps: Floats | float
+    first: Integers
+    count: Integers
+    rivals: Mapping[str, Floats] = field(default_factory=dict)  # as in Observations
+
+    @classmethod
+    def of_rows(cls, rows: Floats, steps: Floats | float, rivals: Mapping[str, Floats] | None = None) -> "Packed":
+        count, width = rows.shape
+
+        def for_all(own: Floats) -> Floats:
+            return np.tile(np.append(own, 0), count)[:-1]
+
+        steps = for_all(steps) if isinstance(steps, np.ndarray) else steps
+        rivals = {advice: for_all(own) for advice, own in (rivals or {}).items()}
+        return cls(rows.ravel(), steps, np.arange(count) * width, np.full(count, width - 1), rivals)
+
+    @classmethod
+    def of_observations(cls, many: list[Observations]) -> "Packed":
+        count, steps = np.array([series.nobs for series in many]), many[0].steps
+        first = np.cumsum(count + 1) - (count + 1)
+        values = np.concatenate([series.values for series in many])
+        if any(isinstance(series.steps, np.ndarray) or series.steps != steps for series in many):
+            steps = np.zeros(len(values) - 1)
+            for series, start in zip(many, first, strict=True):
+                steps[start : start + series.nobs] = series.steps
+        rivals = {
+            advice: np.zeros(len(values) - 1) + steps
+            for advice in sorted({each for series in many for each in series.rivals})
+        }
+        for series, start in zip(many, first, strict=True) if rivals else ():
+            for advice, own in series.rivals.items():
+                rivals[advice][start : start + series.nobs] = own
+        return cls(values, steps, first, count, rivals)
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def take(self, series: Integers) -> "Packed":
+        """With only the stretch of the array that these series use, so that a worker is sent no more."""
+        first, count = self.first[series], self.count[series]
+        start, stop = first[0], first[-1] + count[-1]
+        steps = self.steps[start:stop] if isinstance(self.steps, np.ndarray) else self.steps
+        rivals = {advice: own[start:stop] for advice, own in self.rivals.items()}
+        return Packed(self.values[start : stop + 1], steps, first - start, count, rivals)
+
+    def reduced(self, ufunc: np.ufunc, array: Floats, extra: int) -> Floats:
+        """``ufunc`` over ``count + extra`` entries of ``array`` for each series."""
+        limits = np.column_stack([self.first, self.first + self.count + extra]).ravel()
+        if limits[-1] == len(array) > limits[:-1].max():
+            return ufunc.reduceat(array, limits[:-1])[::2]
+        return ufunc.reduceat(np.append(array, np.nan), limits)[::2]
+
+    @property
+    def extremes(self) -> tuple[Floats, Floats]:
+        return self.reduced(np.minimum, self.values, 1), self.reduced(np.maximum, self.values, 1)
+
+    @property
+    def durations(self) -> Floats:
+        return self.reduced(np.add, self.steps, 0) if isinstance(self.steps, np.ndarray) else self.steps * self.count
