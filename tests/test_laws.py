@@ -85,3 +85,14 @@ def test_exit_times(model, params, x0, barriers, expected):
 def test_bad_barriers(x0, barriers, message):
     with pytest.raises(amle.DataError, match=message):
         amle.exit_time("cir", [1, 1, 1], x0, **barriers)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-6])
+def test_a_steep_sigmoid_in_any_unit(unit):
+    params = {"k": 3, "m": 2 * unit, "s": unit, "c": 2.3 * unit, "w": 1e-3 * unit}
+    laws = [
+        amle.stationary(Model("k*(m - x)", f"s + {step}"), params)
+        for step in ("2*s/(1 + exp((c - x)/w))", "s + s*tanh((x - c)/(2*w))")
+    ]
+    assert laws[0].std() == pytest.approx(laws[1].std(), rel=1e-7)
+    assert 0.4 < laws[0].std() / unit < 1.3

@@ -53,6 +53,20 @@ def test_a_phase_is_reported_near_zero_with_a_positive_amplitude():
     assert (np.abs(result.params - [3, 4, 3, 1 - math.pi, 1.5]) < 4 * result.bse).all()
 
 
+def test_the_diffusion_takes_its_natural_form_too():
+    x = euler_path(lambda x: 2, lambda x: 1 + 0.5 * math.cos(2 * x + 2), 0, 0.01, 2000, 1, 4)
+    result = amle.fit(Model("mu", "s*(1 + a*cos(w*x + p))"), x, 0.01)
+    assert (np.abs(result.params - [2, 1, 0.5, 2, 2]) < 4 * result.bse).all()
+
+
+def test_a_bound_on_a_linear_parameter_is_the_fit_with_it_fixed():
+    drift, x = "a*tanh(x/w) - b*x", euler_path(lambda x: 2 * math.tanh(2 * x) - 2 * x, lambda x: 1, 0, 0.02, 3000, 1, 4)
+    with pytest.warns(amle.ConvergenceWarning, match="b is on its bound"):
+        bounded = amle.fit(Model(drift, "s", bounds={"b": (0, 1.2)}), x, 0.02)
+    assert bounded.converged
+    assert bounded.llf == pytest.approx(amle.fit(Model(drift, "s"), x, 0.02, fixed={"b": 1.2}).llf, abs=1e-4)
+
+
 def test_a_quadratic_by_its_roots_is_the_quadratic_by_its_coefficients():
     x = euler_path(lambda x: 0.007 * (x + 65) * (x + 50), lambda x: 0.8, -65, 0.1, 20_000, 0, 4)
     roots, plain = (amle.fit(Model(drift, "s"), x, 0.1) for drift in ("k*(x - a)*(x - b)", "a + b*x + c*x^2"))

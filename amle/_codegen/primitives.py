@@ -40,6 +40,8 @@ PRIMITIVES: dict[str, sympy.Expr] = {
     "where": where(a, b, c),
     # The logarithm, but -inf rather than NaN below zero.
     "log_positive": _defined_by_derivative("log_positive", 1 / a)(a),
+    # The argument, up to a size whose exponential is as good as infinite. The slope past that does not matter.
+    "capped": _defined_by_derivative("capped", sympy.S.One)(a),
     **{name: getattr(sympy, name)(a) for name in FUNCTIONS},
     **_derivative_chain("log_gamma", "digamma", "trigamma"),
     # exp_moment_k(a) is ∫₀¹ v^k exp(a·v) dv, so exp_moment_0 is (exp(a) - 1)/a without the hole at 0.

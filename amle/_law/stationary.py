@@ -130,12 +130,21 @@ def stationary_law(process: Process, state: float | None = None, within_domain: 
     for _ in range(_MOST_STRETCHES):
         if not len(states):
             break
-        line = process.line(process.walls(states[0], within_domain), states[0])
+        line = process.line(process.walls(states[0], within_domain), states[0], _width(process, states[0]))
         try:
             return StationaryLaw(process, line)
         except ModelError as error:
             failure, states = error, states[(states < line.lower) | (states > line.upper)]
     raise failure
+
+
+@np.errstate(all="ignore")
+def _width(process: Process, state: float) -> float:
+    """About how far from this state the speed density changes by a factor of e, if that is less than 1."""
+    distances = np.geomspace(1e-30, 1, 61)
+    x = state + np.outer([-1, 1], distances)
+    is_far = ~(np.abs(process.drift(x) / process.diffusion(x) ** 2).max(axis=0) * distances < 1)
+    return max(float(distances[is_far].min(initial=1)), 1e-9 * abs(state))
 
 
 def _no_law(process: Process, cause: str) -> ModelError:

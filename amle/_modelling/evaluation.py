@@ -10,6 +10,7 @@ from amle._modelling.formula import FUNCTIONS
 from amle._modelling.nodes import Call, Node, Number, Parameter, Power, Product, Sum, fold
 
 _UFUNCS = {name: getattr(np, "arc" + name[1:] if name[0] == "a" else name) for name in FUNCTIONS}
+_UFUNCS["capped"] = lambda z: np.where(np.real(z) > 200, 200.0, z)  # as in special.h
 
 
 def evaluate(tree: Node, theta: Floats, x: Floats | float) -> Floats:

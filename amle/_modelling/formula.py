@@ -74,6 +74,23 @@ def numbered(tree: Node, params: Sequence[str]) -> Node:
     return fold(tree, combine)
 
 
+def with_capped_sigmoids(tree: Node) -> Node:
+    """An exponential that stands only in denominators, as in 1/(1 + exp(z)), stops growing long before it overflows.
+    Derivatives would otherwise be ∞/∞ there."""
+    sums = [node.base for node in walk(tree) if isinstance(node, Power) and node.exponent == MINUS_ONE]
+    terms = [term for each in sums if isinstance(each, Sum) for term in each.terms]
+    below = [factor for term in terms for factor in (term.factors if isinstance(term, Product) else [term])]
+    everywhere = list(walk(tree))
+
+    def combine(node: Node, parts: list[Node]) -> Node:
+        is_exponential = isinstance(node, Call) and node.function == "exp" and has_state(node)
+        if is_exponential and below.count(node) == everywhere.count(node):
+            return Call("exp", Call("capped", *parts))
+        return with_branches(node, parts)
+
+    return fold(tree, combine)
+
+
 def constant_value(tree: Node) -> float | None:
     """The value of a tree of plain numbers (NaN if it is not a real number), or None for any other tree."""
     return fold(tree, _constant)

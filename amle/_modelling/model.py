@@ -69,7 +69,7 @@ class Model:
             raise ModelError(f"The diffusion {texts['diffusion']!r} is not positive.")
         names = _parameter_names(trees, params, bounds)
         domain = _interval(domain, "domain")
-        numbered = [formula.numbered(tree, names) for tree in trees.values()]
+        numbered = [formula.with_capped_sigmoids(formula.numbered(tree, names)) for tree in trees.values()]
         self.__dict__.update(
             texts,
             params=names,

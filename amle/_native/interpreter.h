@@ -10,7 +10,7 @@ enum { AT_PREPARE, AT_POINTS, AT_ROW_POINTS, AT_STEPS, AT_MOVES, AT_NODES, AT_RO
 #define AMLE_FUNCTIONS(X)                                                                                  \
     X(reciprocal) X(sqrt) X(exp) X(log) X(log_positive) X(sin) X(cos) X(tan) X(asin) X(acos) X(atan)       \
     X(sinh) X(cosh) X(tanh) X(asinh) X(acosh) X(atanh) X(log_gamma) X(digamma) X(trigamma) X(exp_moment_0) \
-    X(exp_moment_1) X(exp_moment_2) X(exp_moment_3)
+    X(exp_moment_1) X(exp_moment_2) X(exp_moment_3) X(capped)
 #define AMLE_OPERATIONS(X)                                                                                 \
     X(add) X(subtract) X(multiply) X(multiply_add) X(multiply_subtract) X(subtract_product) X(where)       \
     X(copy) X(theta) X(point) X(column) X(at) X(total) X(total_product) X(total_log) X(log_total)          \

@@ -66,6 +66,8 @@ INLINED V shifted_sine(V a, double shift) {
 TRIGONOMETRIC(sin, 0.0) TRIGONOMETRIC(cos, 0.5)
 INLINED V v_tan(V a) { return v_sin(a) / v_cos(a); }
 
+INLINED V v_capped(V a) { return CHOOSE(a > 200.0, SPLAT(200), a); }
+
 SEPARATE V v_cosh(V a) {
     V power = v_exp(a);
     return 0.5 * power + 0.5 / power;

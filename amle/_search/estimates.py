@@ -5,18 +5,18 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
-from amle._densities.request import METHODS, TRUE_METHODS
+from amle._densities.request import EXPANSIONS, METHODS
 from amle._likelihood.density import Density, Sums
 from amle._modelling.equation import Equation
 from amle._search import matrices
-from amle._search.judge import TARGET_ERROR, Trial
+from amle._search.judge import TARGET_ERROR, Trial, judge_of
 from amle._search.local_fit import local_fit
 from amle._search.newton import Status
 from amle._search.problem import Batch, Options
 from amle._search.starts import Start
 
-_WORTH_OF_SETTLING = 0.5  # in log-likelihood
-_ROUGHLY_RIGHT, _NO_EFFECT = 1.0, 1e-7  # standard errors
+_WORTH_OF_SETTLING, _DISPUTED = 0.5, 1.0  # in log-likelihood
+_NO_EFFECT = 1e-7  # standard errors
 
 
 @dataclass
@@ -33,6 +33,7 @@ class Estimates:
     error: Floats
     entangled: Flags
     unresolved: Floats
+    doubt: Floats  # how far the judge of an unsettled estimate puts its log-likelihood from its own
     rival: Floats  # the next highest maximum that is another model, or NaN
     rival_llf: Floats
 
@@ -42,12 +43,10 @@ class Estimates:
 
     @property
     def merit(self) -> Floats:
-        """To rank by. A maximum beats a point that is a little higher but still climbing. A failed expansion's
-        value means nothing."""
-        is_trusted = self.is_settled | np.isin(self.method, [METHODS.index(name) for name in TRUE_METHODS])
-        is_trusted |= (self.status < Status.RAN_AWAY) & (self.error < _ROUGHLY_RIGHT)
+        """To rank by. A maximum beats a point that is a little higher but still climbing. A value that its
+        judge disputes means nothing."""
         merit = self.llf + _WORTH_OF_SETTLING * (self.is_settled & ~self.entangled.any(axis=1))
-        return np.where(is_trusted & np.isfinite(merit), merit, -np.inf)
+        return np.where((self.doubt < _DISPUTED) & np.isfinite(merit), merit, -np.inf)
 
     def density(self, equation: Equation, row: int) -> Density:
         return Density(equation, METHODS[self.method[row]], int(self.order[row]))
@@ -84,6 +83,10 @@ def fit_with(
         own = Sums._make(column[found] for column in final)
         trial = Trial(batch.data, series[found], density, options, theta, own, pinned, entangled[found])
         error[found] = trial.approximation_error(top.hessian[found], start.information[series[found]])
+    doubt = np.where(top.status < Status.RAN_AWAY, 0, 0 if density.method == "exact" else np.inf)
+    if density.method != "exact" and len(rows := np.flatnonzero((error > TARGET_ERROR) & (doubt == 0))):
+        judged = judge_of(density).values(batch.data, top.theta[rows], series[rows], options.threads)
+        doubt[rows] = np.abs(judged - final.value[rows]) * (density.method in (*EXPANSIONS, "numerical"))
     method, order = np.full(len(series), METHODS.index(density.method)), np.full(len(series), density.order)
     no_rival = top.theta * np.nan, final.value * np.nan
     return Estimates(
@@ -97,6 +100,7 @@ def fit_with(
         error,
         entangled,
         final.unresolved,
+        doubt,
         *no_rival,
     )
 

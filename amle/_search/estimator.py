@@ -93,7 +93,7 @@ def _raise_order(best: Estimates, highest: int, batch: Batch, start: Start, opti
 def _take_true_density(best: Estimates, method: str, batch: Batch, start: Start, options: Options) -> None:
     """For the series on which the expansion has not settled."""
     if len(series := np.flatnonzero(~best.is_settled & matrices.finite(start.theta))):
-        near = np.where((best.status < Status.RAN_AWAY)[:, None], best.theta, np.nan)[series]
+        near = np.where((best.merit > -np.inf)[:, None], best.theta, np.nan)[series]
         density = Density(options.density.equation, method)
         if start.goal is not None:  # for a rival, other starts would lead back to the best
             best.put(series, fit_with(density, batch, series, start.theta[series], start, options))

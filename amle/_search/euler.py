@@ -58,6 +58,7 @@ def refine(batch: Batch, theta: Floats, series: Integers, options: Options) -> C
     for _ in range(_LEAST_SQUARES_STEPS):
         sums = euler_sums(batch.data, theta, series, options)
         theta, _, change = _least_squares_step(theta, sums, batch.data.sizes[series], options)
+        theta = guesses.admissible(theta, options)
         if not (change > CLOSE_ENOUGH).any():
             break
     if options.model.bounds or options.nonlinear:
@@ -70,6 +71,7 @@ def solved(batch: Batch, theta: Floats, series: Integers, options: Options) -> t
     """With the best linear part and scale for the other parameters, and the log-likelihood there. One pass."""
     sums = euler_sums(batch.data, theta, series, options)
     theta, value, _ = _least_squares_step(theta, sums, batch.data.sizes[series], options)
+    theta = guesses.admissible(theta, options)
     return theta, np.where(_is_valid(batch, theta, series, options), value, np.nan)
 
 
@@ -92,7 +94,9 @@ def score(
         )
 
     def to_the_valley(_: Floats, trial: Floats, rows: Integers) -> Floats:
-        return solved(batch, trial, series[rows], options)[0]
+        sums = euler_sums(batch.data, trial, series[rows], options)
+        floor = _least_squares_step(trial, sums, batch.data.sizes[series[rows]], options)[0]
+        return np.where(np.any((floor < options.lower) | (floor > options.upper), axis=1, keepdims=True), trial, floor)
 
     role = roles(options.model._equation)
     logarithmic = options.among_free(role.coefficients | role.factors if keeps_signs else role.amplitudes)
@@ -127,4 +131,4 @@ def _least_squares_step(
         theta[:, scaled] *= np.where((factor > 0) & (factor < np.inf), factor, 1)[:, None]
         change += np.abs(np.log(variance)) * np.sqrt(sizes / 2)
         value = sums.value + (sums.squares - sizes * (1 + np.log(variance))) / 2
-    return guesses.admissible(theta, options), value, change
+    return theta, value, change

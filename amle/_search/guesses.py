@@ -233,6 +233,7 @@ class _Draw:
 
     def _call(self, node: Call, size: Floats | None, aim: _Aim) -> None:
         function, argument, inner = node.function, node.argument, _Aim(by_spread=True, is_noise=aim.is_noise)
+        argument = argument.argument if isinstance(argument, Call) and argument.function == "capped" else argument
         if function in _OF_POSITIVE_NUMBERS:
             self.shape(
                 argument, self.jitter(1) + (function == "acosh"), inner._replace(is_positive=True, by_spread=False)

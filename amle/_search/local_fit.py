@@ -31,7 +31,11 @@ def local_fit(
 ) -> Maximum:
     """``theta`` has a row for each of ``series``; ``start`` has one for each series of the batch."""
     best = climb(batch, series, density, theta, start, options)
-    if len(undefined := np.flatnonzero(best.status == Status.UNDEFINED)) and len(options.free) and start.goal is None:
+    # A rival is not worth a rescue. And in a curved valley, its straight steps lead to absurd points.
+    may_rescue = (
+        len(options.free) and start.goal is None and not (options.has_curved_valleys and density.method == "numerical")
+    )
+    if may_rescue and len(undefined := np.flatnonzero(best.status == Status.UNDEFINED)):
         rescued = _nearby_finite(batch, series[undefined], density, theta[undefined], start, options)
         for column, again in zip(best, climb(batch, series[undefined], density, rescued, start, options), strict=True):
             column[undefined] = again

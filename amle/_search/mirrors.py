@@ -10,12 +10,13 @@ import numpy as np
 from amle._arrays import Flags, Floats, Integers
 from amle._modelling.equation import Equation
 from amle._modelling.formula import PERIODIC
-from amle._modelling.nodes import Call, Node, Parameter, parameters, walk
+from amle._modelling.linear_part import linear_part
+from amle._modelling.nodes import Call, Node, Parameter, Power, parameters, walk
 from amle._modelling.roles import degrees, roles
 from amle._search import matrices
 from amle._search.probes import Probes
 from amle._search.problem import Batch, Options
-from amle._search.valleys import Valleys
+from amle._search.valleys import Valleys, matched
 
 _SAME = 1e-5  # standard errors
 _MOST_FLIPS, _MOST_FOR_DOUBLE_SWAPS = 3, 8
@@ -74,8 +75,12 @@ def _changed(theta: Floats, change: _Change) -> Floats:
 def _settled(probes: Probes, theta: Floats, proposal: Floats, options: Options) -> tuple[Floats, Flags]:
     """The proposal with the linear part that suits it, and whether it is then the same model."""
     equation = options.model._equation
-    drift = probes.values(equation.drift, theta)
+    noise = equation.diffusion  # its linear part makes up for a change too
+    noise = noise.base if isinstance(noise, Power) and not parameters(noise.exponent) else noise
+    part = linear_part(noise, frozenset(options.free.tolist()) - set(parameters(equation.drift)))
+    drift, level = probes.values(equation.drift, theta), probes.values(noise, theta)
     for _ in range(2):  # the second mends the rounding of the first
+        proposal = matched(probes, noise, part, proposal, level, 1 / level)
         proposal = Valleys(probes, options).matched(proposal, drift)
     is_allowed = ((options.lower <= proposal) & (proposal <= options.upper)).all(axis=1)
     return proposal, is_allowed & (probes.separation(equation, theta, proposal) < _SAME)
@@ -90,8 +95,9 @@ def _symmetries(probes: Probes, theta: Floats, options: Options) -> list[_Change
     proposals = np.concatenate([_changed(theta[:1], change) for change in changes])
     # Bounds may rule out an image in this row and not in another.
     free = replace(options, lower=options.lower - np.inf, upper=options.upper + np.inf)
-    _, holds = _settled(probes.take(copies), theta[copies], proposals, free)
-    return [change for change, kept in zip(changes, holds, strict=True) if kept]
+    images, holds = _settled(probes.take(copies), theta[copies], proposals, free)
+    is_new = ~np.isclose(images, theta[:1], rtol=1e-9, atol=0).all(axis=1)
+    return [change for change, kept in zip(changes, holds & is_new, strict=True) if kept]
 
 
 @lru_cache(maxsize=256)

@@ -87,6 +87,11 @@ class Options:
             return True
         return bool(linear.positions) and not set(nodes.parameters(equation.drift)).isdisjoint(self.nonlinear)
 
+    def inside(self, theta: Floats) -> Flags:
+        """For each row, whether its linear part is clear of the bounds."""
+        chosen = list(self.linear.positions)
+        return ((theta <= self.lower) | (theta >= self.upper))[:, chosen].sum(axis=1) == 0
+
     def among_free(self, positions: Collection[int | None]) -> Flags:
         """For each parameter, whether it is free and one of ``positions``."""
         return np.array([p in positions and p not in self.fixed for p in range(len(self.model.params))], dtype=bool)

@@ -44,7 +44,7 @@ def true_fit(
         goal = np.full(len(start.theta), -np.inf)
         goal[series] = best.merit
         other = fit_with(density, batch, series[again], theta, start._replace(goal=goal), options)
-        better = other.merit > best.merit[again]
+        better = (other.merit > best.merit[again]) | np.isnan(best.llf[again])
         best.put(again[better], other.take(better))
 
     tried = len(points) if start.others is None else 2  # a search has better starts to offer

@@ -10,11 +10,14 @@ import numpy as np
 
 from amle._arrays import Floats, Integers
 from amle._modelling.evaluation import change
+from amle._modelling.linear_part import LinearPart
+from amle._modelling.nodes import Node
 from amle._search import matrices
 from amle._search.probes import Probes, mean
 from amle._search.problem import Options
 
 _NUDGE = 1e-6  # relative, for the drift's second derivatives
+_WILD = 0.1  # the mean square of a drift's error in a move, in standard deviations of the move
 
 
 class Valleys(NamedTuple):
@@ -26,20 +29,24 @@ class Valleys(NamedTuple):
 
     def matched(self, theta: Floats, drift: Floats) -> Floats:
         """With the linear part changed so that the drift comes nearest to these values at the probes."""
-        if not self.options.linear.positions:
-            return theta
-        weights, basis, inverse = self._design(theta)
-        gap = (drift - self.probes.values(self.options.model._equation.drift, theta)) * weights
-        return self.options.linear.stepped(theta, matrices.times(inverse, mean(basis * gap[:, None]).T))
+        equation = self.options.model._equation
+        return matched(self.probes, equation.drift, self.options.linear, theta, drift, self._weights(theta))
 
     def bent(self, theta: Floats, trial: Floats, rows: Integers) -> Floats:
+        """NaN for a step that no bend keeps near its aim. The density can be very slow to reject such a point."""
         own, drift = self.take(rows), self.options.model._equation.drift
-        meant = own.probes.values(drift, theta) + own.probes.changes(drift, theta, trial - theta)
-        return np.clip(own.matched(trial, meant), self.options.lower, self.options.upper)
+        before, change = own.probes.values(drift, theta), own.probes.changes(drift, theta, trial - theta)
+        result = own.matched(trial, before + change)
+        result = np.where((self.options.inside(result) & self.options.inside(trial))[:, None], result, trial)
+        miss = (own.probes.values(drift, result) - before - change) * own._weights(theta)
+        is_wild = ~(mean(miss**2) * own.probes.duration < _WILD * own.probes.sizes)
+        return np.where(is_wild[:, None], np.nan, result)
 
     def bend_of_the_hessian(self, theta: Floats, score: Floats) -> Floats:
         """What bent steps add to the Hessian. It vanishes with the score of the linear part."""
-        weights, basis, inverse = self._design(theta)
+        weights, options = self._weights(theta), self.options
+        basis, inverse = _design(self.probes, options.model._equation.drift, options.linear, theta, weights)
+        score = score * options.inside(theta)[:, None]  # steps along a bound are not bent
         shares = matrices.times(inverse, score[:, self.options.linear.positions]).T
         forces = weights * np.add.accumulate(basis * shares, axis=1)[:, -1]
         size, nudges = theta.shape[1], _NUDGE * np.abs(theta.T) + 1e-100
@@ -53,10 +60,21 @@ class Valleys(NamedTuple):
         bend = -mean((slopes[:, 1:] - slopes[:, :1]) * forces[:, None, None]) / nudges[:, None]
         return np.nan_to_num(bend.T + bend.transpose(2, 0, 1), posinf=0, neginf=0) / 2
 
-    def _design(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
-        """1/σ at each probe; the drift's slopes in the linear part, times that; and their inverse cross-products."""
-        equation, directions = self.options.model._equation, np.eye(theta.shape[1])[:, self.options.linear.positions]
-        weights = 1 / self.probes.values(equation.diffusion, theta)
-        slopes = change(equation.drift, theta.T[:, None, None], directions[:, None, :, None], self.probes.x[:, None])
-        basis = slopes * weights[:, None]
-        return weights, basis, matrices.invert_regularised(mean(basis[:, :, None] * basis[:, None]).T)
+    def _weights(self, theta: Floats) -> Floats:
+        return 1 / self.probes.values(self.options.model._equation.diffusion, theta)
+
+
+def matched(probes: Probes, tree: Node, part: LinearPart, theta: Floats, values: Floats, weights: Floats) -> Floats:
+    """With the linear part of a formula changed so that it comes nearest to these values."""
+    if not part.positions:
+        return theta
+    basis, inverse = _design(probes, tree, part, theta, weights)
+    gap = (values - probes.values(tree, theta)) * weights
+    return part.stepped(theta, matrices.times(inverse, mean(basis * gap[:, None]).T))
+
+
+def _design(probes: Probes, tree: Node, part: LinearPart, theta: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The formula's slopes in its linear part, times the weights, and the inverse of their cross-products."""
+    directions = np.eye(theta.shape[1])[:, part.positions]
+    basis = change(tree, theta.T[:, None, None], directions[:, None, :, None], probes.x[:, None]) * weights[:, None]
+    return basis, matrices.invert_regularised(mean(basis[:, :, None] * basis[:, None]).T)

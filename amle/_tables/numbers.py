@@ -96,7 +96,7 @@ def _checked(values: NDArray[np.float64], column: Column, options: Options) -> N
 
 def refuse_codes(values: NDArray[np.float64], column: Column, options: Options) -> None:
     """Stop at an extreme that is written like a code for a missing value, and lies far from the other values."""
-    for code in () if "" in options.na_values else (np.nanmin(values), np.nanmax(values)):
+    for code in () if "" in options.na_values else (np.fmin.reduce(values), np.fmax.reduce(values)):
         if not _CODE.fullmatch(text := f"{code:.10g}") or len(rest := values[np.abs(values - code) > 0]) < 5:
             continue
         if np.abs(rest - code).min() > (1 if code < 0 else 5) * np.ptp(rest) > 0:
