@@ -7,6 +7,7 @@ from amle._api.laws import exit_time, stationary
 from amle._api.likelihood import Likelihood, logpdf
 from amle._api.many import fit_many, fit_rolling
 from amle._api.order_rule import recommended_order
+from amle._api.pooled import fit_pooled
 from amle._api.result import FitResult
 from amle._data.example import load_example
 from amle._errors import ApproximationWarning, ConvergenceWarning, DataError, ModelError
@@ -35,6 +36,7 @@ __all__ = [
     "fisher_information",
     "fit",
     "fit_many",
+    "fit_pooled",
     "fit_rolling",
     "load_example",
     "logpdf",

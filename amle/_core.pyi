@@ -87,6 +87,8 @@ class Walk:
         theta: Floats,
         paths: Floats,
         steps: Floats,
+        known: Floats,
+        has_time: bool,
         lower: End,
         upper: End,
         bits: object,

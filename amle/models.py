@@ -25,6 +25,8 @@ jacobi = _Model(_LINEAR, "sigma*sqrt(x*(1 - x))", domain=(0, 1), name="jacobi")
 pearson = _Model(_LINEAR, "sqrt(2*kappa*(a*x**2 + b*x + c))", name="pearson")
 modified_cir = _Model("-kappa*x", "sigma*sqrt(1 + x**2)", name="modified_cir")
 hyperbolic = _Model("-kappa*x/sqrt(1 + x**2)", "sigma", name="hyperbolic")
+gompertz = _Model("a*x*log(K/x)", "sigma*x", domain=_POSITIVE, name="gompertz")
+seasonal_ou = _Model("kappa*(m + a*cos(2*pi*t) + b*sin(2*pi*t) - x)", "sigma", name="seasonal_ou")
 double_well = _Model("a*x - b*x**3", "sigma", name="double_well")
 
 __all__ = [_name for _name, _value in list(globals().items()) if isinstance(_value, _Model)]

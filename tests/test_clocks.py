@@ -44,6 +44,8 @@ FORMS = {
         pd.MultiIndex.from_arrays([s.index.year, s.index.month], names=["year", "month"])
     ),
     "columns of parts": lambda s: pd.DataFrame({"year": s.index.year, "month": s.index.month, "rate": s.to_numpy()}),
+    "grouped": lambda s: s.groupby([s.index.year, s.index.month]).mean(),
+    "intervals": lambda s: s.set_axis(pd.IntervalIndex.from_arrays(s.index, s.index + pd.offsets.MonthBegin())),
     "text": lambda s: s.set_axis(s.index.strftime("%Y-%m-%d %H:%M:%S").rename(None)),
     "US text": lambda s: s.set_axis(s.index.strftime("%m/%d/%Y")),
     "digits": lambda s: s.set_axis(s.index.strftime("%Y%m%d").astype(int).rename(None)),
@@ -69,6 +71,15 @@ def test_years_newest_first():
         years = pd.Series([4.0, 3, 2, 1], pd.Index([2019, 2018, 2016, 2015], name=name))
         assert observe(years, Clock(1)).values.tolist() == [1, 2, 3, 4]
         assert steps(years, 0.5).tolist() == [0.5, 1, 0.5]
+
+
+def test_numbers_as_text():
+    for index in (
+        pd.Index(["3", "0", "1"], name="day"),
+        pd.Index(["Week 3", "Week 0", "Week 1"]),
+        pd.Index(["YR1993", "YR1990", "YR1991"]),
+    ):
+        assert steps(indexed(index)).tolist() == [1, 2]
 
 
 def test_indexes_that_are_only_labels():

@@ -198,7 +198,19 @@ def test_what_names_say():
         "T (s)",
         "age",
     ]
-    ages = ["Age (yr BP)", "Time (ka)", "age_calBP", "gas_age_BP", "Age [ka BP]", "years b2k", "Age (Ma)", "age_kyr"]
+    ages = [
+        "Age (yr BP)",
+        "Time (ka)",
+        "age_calBP",
+        "gas_age_BP",
+        "Age [ka BP]",
+        "years b2k",
+        "Age (Ma)",
+        "age_kyr",
+        "cal yr B.P.",
+        "Year (BCE)",
+        "years_before_1950",
+    ]
     assert {time_role(name) for name in times + ages} == {"time"}
     assert [name for name in times + ages if runs_backwards(name)] == ages
     assert {time_role(name) for name in ("T", "T (K)", "reaction time", "day", "open_time")} == {"period"}
@@ -234,4 +246,46 @@ def test_the_oecd_export_names_its_series():
     expected = pd.read_csv(path).groupby(["LOCATION", "SUBJECT"])["Value"].sum().to_dict()
     assert read_series(path, by=["LOCATION", "SUBJECT"]).groupby(level=[0, 1]).sum().to_dict() == pytest.approx(
         expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "first", "seconds"),
+    [
+        ("MESS_DATUM", [2020010122, 2020010123, 2020010200], "2020-01-01 22:00", 3600),
+        ("TIMESTAMP_START", [202001012300, 202001012330, 202001020000], "2020-01-01 23:00", 1800),
+        ("date", [20200101235950, 20200102000000, 20200102000010], "2020-01-01 23:59:50", 10),
+        ("timestamp", ["20200101 235900", "20200102 000000", "20200102 000100"], "2020-01-01 23:59", 60),
+        ("Date", [1871.12, 1872.01, 1872.02], "1871-12-01", 31 * 86_400),
+        ("quarter", [20003, 20004, 20011], "2000-07-01", 92 * 86_400),
+        ("time", [95940, 95950, 100000, 100010], "1970-01-01 09:59:40", 10),
+        ("Time (mm:ss)", ["00:55", "01:00", "01:05"], "1970-01-01 00:00:55", 5),
+        ("elapsed", ["24:55", "25:00", "25:05"], "1970-01-01 00:24:55", 5),
+        ("lap", ["00:05.0", "00:05.5", "00:06.0"], "1970-01-01 00:00:05", 0.5),
+    ],
+)
+def test_packed_dates_and_stopwatch_times(read, name, cells, first, seconds):
+    index = read(f"{name},y", cells, np.arange(len(cells)) + 0.5).index
+    assert list(index) == list(pd.date_range(first, periods=len(cells), freq=pd.Timedelta(seconds=seconds)))
+
+
+def test_values_with_the_name_of_a_time(read):
+    scattered, y = np.random.default_rng(0).normal(20, 3, 30).round(3), np.arange(30) + 0.5
+    for header, other in [
+        ("day,t,y", scattered),
+        ("frame,time,y", scattered),
+        ("minute,T,y", np.sort(scattered)[::-1]),
+    ]:
+        assert read(header, range(30), other, y, column="y").tolist() == y.tolist()
+    with pytest.raises(DataError, match="'time' is not in order"):
+        read("trial,time,y", range(1, 31), scattered, y, column="y")
+    assert read("id,age,day,y", [1, 1, 2, 2], [40, 40, 55, 55], [0, 3, 0, 5], y[:4], column="y", by="id").index[3] == (
+        2,
+        5,
+    )
+
+
+def test_months_beside_years_are_no_series(read):
+    assert read("Year,Period,Value", [2020, 2020, 2021], ["M11", "M12", "M01"], [1.5, 2, 3]).index[2] == pd.Timestamp(
+        "2021-01"
     )

@@ -23,6 +23,8 @@ def compare(
     dt: Any = None,
     *,
     clock: str = "auto",
+    t0: float | None = None,
+    exog: Any = None,
     **fit_options: Any,
 ) -> pd.DataFrame:
     """Fit each model to the series, and rank them by AIC.
@@ -30,7 +32,7 @@ def compare(
     Parameters
     ----------
     models : sequence of Model or str, or a mapping from labels to them
-    data, dt, clock
+    data, dt, clock, t0, exog
         As for ``fit``.
     **fit_options
         As for ``fit``. ``start`` and ``fixed`` apply to the models that have those parameters.
@@ -45,7 +47,8 @@ def compare(
     by_name = [fit_options[key] for key in _BY_PARAMETER if hasattr(fit_options.get(key), "items")]
     labelled = [(name, resolve(model, *by_name)) for name, model in _labelled(models)]
     known = {name for _, model in labelled for name in model.params}
-    sample, rows, errors = observe(data, Clock(dt, clock)), [], []
+    timing = Clock(dt, clock, t0)
+    sample, rows, errors = observe(data, timing), [], []
     for _, model in labelled:
         own = dict(fit_options)
         for key in _BY_PARAMETER:
@@ -54,10 +57,11 @@ def compare(
                     name: value for name, value in own[key].items() if name in model.params or name not in known
                 }
         options = check_options(model, **own)
+        own_sample = observe(data, timing, model, exog) if model._equation.inputs else sample
         row: dict[str, Any] = dict.fromkeys(("llf", "aic", "bic", "delta_aic"), np.nan)
         row |= {"k": len(options.free), "nobs": sample.nobs}
         try:
-            fit = fit_sample(sample, options)
+            fit = fit_sample(own_sample, options)
         except (DataError, ModelError) as error:
             errors.append(error)
             rows.append(row | {"order": None, "converged": False, "reliable": False, "message": str(error)})

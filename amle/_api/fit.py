@@ -9,6 +9,7 @@ from amle._data.checks import check_for_fit
 from amle._data.intake import Sample, observe
 from amle._data.timing import Clock
 from amle._errors import ModelError, warn
+from amle._inference.fitted import Fitted
 from amle._likelihood.density import ONLY_SERIES
 from amle._likelihood.diagnosis import undefined_coefficient
 from amle._modelling import parameters
@@ -33,6 +34,8 @@ def fit(
     cov_type: str = "sandwich",
     threads: int | None = None,
     clock: str = "auto",
+    t0: float | None = None,
+    exog: Any = None,
 ) -> FitResult:
     """Fit a diffusion to a series by approximate maximum likelihood.
 
@@ -45,8 +48,8 @@ def fit(
         The length of one period, or of each transition. Dated data need none; their time is in years.
     order : int or "auto"
         The number of terms J. ``"auto"`` goes up from 2 until ``approximation_error`` is 0.02 or stops improving.
-    method : {"auto", "expansion", "log_expansion", "exact", "numerical", "euler", "kessler", "shoji_ozaki"}
-        ``"auto"`` takes the expansion if it settles by order 3, and otherwise the exact or the numerical density.
+    method : {"auto", "expansion", "log_expansion", "exact", "numerical", "composed", "euler", "kessler", "shoji_ozaki"}
+        ``"auto"`` takes the expansion if it settles by order 3, and otherwise the true density.
         With a whole number for ``order`` it is the expansion.
     start : mapping or sequence, optional
         Start values for any of the parameters. None are needed.
@@ -59,6 +62,11 @@ def fit(
     clock : {"auto", "calendar", "trading", "rows"}
         How long a step between two dates lasts: as their pattern suggests, the time elapsed, the time that a market
         was open, or ``dt`` for each row.
+    t0 : float, optional
+        With ``dt``, the time ``t`` of the first row; by default 0. Without it, ``t`` is the data's own time, in
+        decimal years for dates.
+    exog : DataFrame or mapping, optional
+        The model's outside series, matched by date where both sides have dates, and by position otherwise.
 
     Returns
     -------
@@ -77,7 +85,7 @@ def fit(
     options = check_options(
         model, order=order, method=method, start=start, fixed=fixed, cov_type=cov_type, threads=threads
     )
-    result = fit_sample(observe(data, Clock(dt, clock)), options)
+    result = fit_sample(observe(data, Clock(dt, clock, t0), options.model, exog), options)
     for reason in result._reasons:
         warn(*reason)
     return result
@@ -92,12 +100,13 @@ def fit_sample(sample: Sample, options: Options) -> FitResult:
     if np.isnan(estimates.theta).any() or (np.isnan(estimates.llf[0]) and not len(options.free)):
         _check_guess(sample, batch, options, NO_START)
         raise ModelError(f"{NO_START} Data of an extreme size can also cause this: rescale them.")
-    return FitResult(sample, options, estimates, Verdict(estimates, batch, options).reasons(0, sample))
+    return FitResult(Fitted(sample, options, estimates), Verdict(estimates, batch, options).reasons(0, sample))
 
 
 def _check_guess(sample: Sample, batch: Batch, options: Options, remedy: str) -> None:
     with np.errstate(all="ignore"):
         [theta] = guesses.plain(batch, ONLY_SERIES, options)
-    states = np.concatenate([sample.head(_STATES_TO_CHECK).values, sample.extremes])
-    if cause := undefined_coefficient(options.model, theta, states):
+    columns = sample.head(_STATES_TO_CHECK).columns
+    states = columns["x0"] if sample.inputs else np.concatenate([columns["x0"], sample.extremes])
+    if cause := undefined_coefficient(options.model, theta, states, columns):
         raise ModelError(f"{cause}, with {parameters.describe(options.model, theta)}. {remedy}")

@@ -15,7 +15,7 @@ from amle._law.stationary import stationary_law
 from amle._likelihood.diagnosis import check_inside, undefined_coefficient
 from amle._modelling import parameters
 from amle._modelling.catalogue import resolve
-from amle._modelling.model import Model
+from amle._modelling.model import Model, refuse_inputs
 
 
 def stationary(model: Model | str, params: Any) -> StationaryDistribution:
@@ -59,6 +59,7 @@ def exit_time(
         With ``mean`` and ``prob_upper``. The mean is infinite if some paths never leave.
     """
     model = resolve(model, params)
+    refuse_inputs(model, "exit time that holds at all times")
     process, start = Process(model, parameters.vector(model, params)), _state(x0, "x0")
     low, high = (
         -math.inf if lower is None else _state(lower, "lower"),

@@ -8,6 +8,7 @@ import numpy as np
 
 from amle._arrays import Floats
 from amle._data.checks import check_states
+from amle._data.inputs import inputs_of_moves
 from amle._data.intake import observe
 from amle._data.numbers import as_floats, as_steps
 from amle._data.timing import Clock
@@ -15,7 +16,7 @@ from amle._densities.request import Output
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
 from amle._kernels.threads import thread_count
 from amle._likelihood.density import ONLY_SERIES, Sums, choose_density
-from amle._likelihood.diagnosis import check_inside, undefined_likelihood, undefined_move, warn_if_unresolved
+from amle._likelihood.diagnosis import check_inside, one_move, undefined_likelihood, undefined_move, warn_if_unresolved
 from amle._likelihood.transitions import Moves, panel_of, transitions_of
 from amle._modelling import parameters
 from amle._modelling.catalogue import resolve
@@ -23,7 +24,16 @@ from amle._modelling.model import Model
 
 
 def logpdf(
-    model: Model | str, params: Any, x0: Any, x: Any, dt: Any, *, order: int = 2, method: str = "expansion"
+    model: Model | str,
+    params: Any,
+    x0: Any,
+    x: Any,
+    dt: Any,
+    *,
+    order: int = 2,
+    method: str = "expansion",
+    t0: Any = 0.0,
+    exog: Any = None,
 ) -> Floats | float:
     """The log density of a move from ``x0`` to ``x`` in the time ``dt``.
 
@@ -36,7 +46,11 @@ def logpdf(
         They broadcast against each other.
     order : int
         The number of terms J of an expansion.
-    method : {"expansion", "log_expansion", "exact", "numerical", "euler", "kessler", "shoji_ozaki"}
+    method : {"expansion", "log_expansion", "exact", "numerical", "composed", "euler", "kessler", "shoji_ozaki"}
+    t0 : array_like
+        The time at the start of the move, for a model with ``t``. It broadcasts too.
+    exog : DataFrame or mapping, optional
+        The same for the model's outside series.
 
     Returns
     -------
@@ -55,20 +69,22 @@ def logpdf(
     states, steps = {"x0": as_floats(x0, "x0"), "x": as_floats(x, "x")}, as_steps(dt)
     for name, values in states.items():
         check_inside(model, values, name)
-    shapes = [np.shape(array) for array in (*states.values(), steps)]
+    inputs = inputs_of_moves(model, t0, exog)
+    shapes = [np.shape(array) for array in (*states.values(), steps, *inputs.values())]
     try:
         shape = np.broadcast_shapes(*shapes)
     except ValueError:
-        raise DataError(f"x0, x and dt have the shapes {shapes}, which do not broadcast.") from None
+        raise DataError(f"x0, x, dt and any t0 or exog have the shapes {shapes}, which do not broadcast.") from None
     if 0 in shape:
         return np.empty(shape)
     starts, stops = (np.broadcast_to(values, shape).ravel() for values in states.values())
     lengths = steps if isinstance(steps, float) else np.broadcast_to(steps, shape).ravel()
-    panel = Moves.whole(x0=starts, x1=stops, dt=lengths)
+    known = {name: np.broadcast_to(values, shape).ravel() for name, values in inputs.items()}
+    panel = Moves.whole(x0=starts, x1=stops, dt=lengths, **known)
     [values], unresolved = panel.rows(density.request("value"), theta, thread_count(None))
     if not values.max() < math.inf:
         first = int(np.argmin(values < math.inf))
-        raise undefined_move(model, theta, starts[first], stops[first], f"at position {first}")
+        raise undefined_move(model, theta, one_move(panel.columns, first), f"at position {first}")
     warn_if_unresolved(density, unresolved)
     return values.reshape(shape) if shape else float(values[0])
 
@@ -85,10 +101,10 @@ class Likelihood:
         The length of one period, or of each transition. Dated data need none.
     order : int
         The number of terms J of an expansion.
-    method : {"expansion", "log_expansion", "exact", "numerical", "euler", "kessler", "shoji_ozaki"}
+    method : {"expansion", "log_expansion", "exact", "numerical", "composed", "euler", "kessler", "shoji_ozaki"}
     threads : int, optional
         By default one for each core. The results do not depend on it.
-    clock : str
+    clock, t0, exog
         As for ``fit``.
 
     Notes
@@ -106,11 +122,13 @@ class Likelihood:
         method: str = "expansion",
         threads: int | None = None,
         clock: str = "auto",
+        t0: float | None = None,
+        exog: Any = None,
     ) -> None:
         self._declared = self._model = resolve(model)
         self._density = choose_density(self._model._equation, method, order)
         self._threads = thread_count(threads)
-        self._sample = observe(data, Clock(dt, clock))
+        self._sample = observe(data, Clock(dt, clock, t0), self._model, exog)
         check_states(self._sample, self._model)
         self._data = transitions_of(self._sample)
 

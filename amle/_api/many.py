@@ -9,6 +9,7 @@ from amle._arrays import Integers
 from amle._data.checks import check_for_fit, passes_for_fit
 from amle._data.collection import Collection, collect
 from amle._data.containers import as_pandas
+from amle._data.inputs import with_inputs
 from amle._data.intake import with_missing
 from amle._data.numbers import as_count
 from amle._data.observations import Observations, without_missing
@@ -24,7 +25,15 @@ _LEAST_BATCHES_FOR_AN_EXECUTOR = 16
 
 
 def fit_many(
-    model: Model | str, data: Any, dt: Any = None, *, clock: str = "auto", executor: Any = None, **fit_options: Any
+    model: Model | str,
+    data: Any,
+    dt: Any = None,
+    *,
+    clock: str = "auto",
+    t0: float | None = None,
+    exog: Any = None,
+    executor: Any = None,
+    **fit_options: Any,
 ) -> pd.DataFrame:
     """Fit the model to each of many series. Each row is what ``fit`` gives for that series.
 
@@ -34,8 +43,9 @@ def fit_many(
     data : 2-D array, DataFrame, list, dict or stacked Series
         A row for each series of an array, a column for each of a DataFrame, series of any lengths, or a Series
         indexed by (series, time).
-    dt, clock
-        As for ``fit``, and the same for all series.
+    dt, clock, t0, exog
+        As for ``fit``, and the same for all series. An outside series may also have a row, a column or an entry for
+        each.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
     **fit_options
         As for ``fit``.
@@ -48,7 +58,7 @@ def fit_many(
         estimates and the reason in ``message``. No warnings are issued: look at ``reliable``.
     """
     options = check_options(model, **fit_options)
-    return _fit_all(collect(data, Clock(dt, clock)), options, executor)
+    return _fit_all(collect(data, Clock(dt, clock, t0), options.model, exog), options, executor)
 
 
 def fit_rolling(
@@ -59,6 +69,8 @@ def fit_rolling(
     *,
     step: int = 1,
     clock: str = "auto",
+    t0: float | None = None,
+    exog: Any = None,
     executor: Any = None,
     **fit_options: Any,
 ) -> pd.DataFrame:
@@ -70,7 +82,7 @@ def fit_rolling(
     data : list, array, Series or one-column DataFrame
     window : int
         The number of observations in a window, as in pandas; it has one transition fewer.
-    dt, clock
+    dt, clock, t0, exog
         As for ``fit``.
     step : int
         The number of observations from one window to the next.
@@ -83,14 +95,15 @@ def fit_rolling(
     DataFrame
         As from ``fit_many``, indexed by the date or the position of each window's last observation.
     """
-    options, series = check_options(model, **fit_options), with_missing(as_pandas(data), Clock(dt, clock))
+    options, timing = check_options(model, **fit_options), Clock(dt, clock, t0)
+    series = with_inputs(with_missing(as_pandas(data), timing), options.model, timing, exog)
     window = as_count(window, "window", len(options.free) + 2)
     if window > len(series.values):
         raise DataError(
             f"The window of {window} is longer than the series, which has {len(series.values)} observations."
         )
     first = np.arange(0, len(series.values) - window + 1, as_count(step, "step", 1))
-    packed = Packed(series.values, series.steps, first, np.full(len(first), window - 1), series.rivals)
+    packed = Packed(series.values, series.steps, first, np.full(len(first), window - 1), series.rivals, series.inputs)
 
     def one(row: int) -> Observations:
         return without_missing(series.window(int(first[row]), int(first[row]) + window))

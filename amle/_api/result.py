@@ -11,14 +11,15 @@ from scipy import special
 
 from amle._api.summary import Summary, summarise
 from amle._arrays import Floats
-from amle._data.intake import Sample
+from amle._data.inputs import inputs_ahead
 from amle._data.numbers import as_count, as_probability, as_step, generator
-from amle._data.observations import WINDOW, Observations
+from amle._data.observations import WINDOW, Observations, label_text
+from amle._data.pooled import Pooled
 from amle._densities.request import METHODS
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
 from amle._inference import derived, intervals
 from amle._inference.bootstrap import Bootstrap, bootstrap
-from amle._inference.fitted import Fitted
+from amle._inference.fitted import Fitted, PathFitted
 from amle._inference.forecast import forecast
 from amle._inference.hypotheses import ChiSquareTest, ConfidenceRegion, chi_square_test, wald_statistic
 from amle._inference.notes import notes
@@ -26,11 +27,10 @@ from amle._inference.plot import FAN, plot, plot_forecast, plot_profiles
 from amle._inference.unit_root import ReversionTest, reversion_test
 from amle._law.distribution import StationaryDistribution
 from amle._law.stationary import stationary_law
+from amle._likelihood.transitions import panel_of
 from amle._modelling import parameters
 from amle._modelling.model import label
-from amle._search.estimates import Estimates
 from amle._search.newton import Status
-from amle._search.problem import Options
 from amle._search.verdict import Reason
 from amle._simulation.simulate import given_starts, simulate
 from amle._simulation.transition import normal_scores
@@ -78,24 +78,22 @@ class FitResult:
         Why it is not reliable.
     """
 
-    def __init__(self, sample: Sample, options: Options, estimates: Estimates, reasons: list[Reason]) -> None:
-        self._sample, self._options, self._estimates, self._reasons = sample, options, estimates, reasons
-        self._fitted = Fitted(sample, options, estimates)
-        self._process = self._fitted.process
+    def __init__(self, fitted: Fitted, reasons: list[Reason]) -> None:
+        sample, options, estimates = fitted.sample, fitted.options, fitted.estimates
+        self._fitted, self._sample, self._options, self._reasons = fitted, sample, options, reasons
         self.model, self.method, self.cov_type = options.model, METHODS[estimates.method[0]], options.cov_type
         self.order, self.dt, self.nobs = int(estimates.order[0]) or None, sample.timing.dt, sample.nobs
-        names = _index(self.model.params).view()
-        self.params = pd.Series(estimates.theta[0].copy(), names)
-        self.bse = pd.Series(self._fitted.errors(), names)
+        names = _index(fitted.params).view() if fitted.params is self.model.params else pd.Index(fitted.params)
+        self.params, self.bse = pd.Series(fitted.values.copy(), names), pd.Series(fitted.all_errors(), names)
         self.llf = float(estimates.llf[0])
-        self.aic = 2 * len(options.free) - 2 * self.llf
-        self.bic = math.log(self.nobs) * len(options.free) - 2 * self.llf
+        self.aic = 2 * len(fitted.free) - 2 * self.llf
+        self.bic = math.log(self.nobs) * len(fitted.free) - 2 * self.llf
         self.converged = bool(estimates.status[0] == Status.CONVERGED)
         self.approximation_error = float(estimates.error[0])
         self.reliable, self.warnings = not reasons, [reason.text for reason in reasons]
 
     def __repr__(self) -> str:
-        return f"<FitResult: {self._process}; llf={self.llf:.3f}, reliable={self.reliable}>"
+        return f"<FitResult: {self._fitted.process}; llf={self.llf:.3f}, reliable={self.reliable}>"
 
     @cached_property
     def notes(self) -> list[str]:
@@ -107,10 +105,12 @@ class FitResult:
 
         Parameters
         ----------
-        cov_type : {"sandwich", "hessian", "opg", "hac"}, optional
+        cov_type : {"sandwich", "hessian", "opg", "hac", "cluster"}, optional
             By default the fit's own.
         """
-        return pd.DataFrame(self._fitted.covariance(cov_type), self.params.index, self.params.index)
+        return pd.DataFrame(
+            self._fitted.block(np.arange(len(self.params)), cov_type), self.params.index, self.params.index
+        )
 
     def conf_int(self, alpha: float = 0.05, method: Literal["normal", "profile"] = "normal") -> pd.DataFrame:
         """Confidence intervals of level 1 - ``alpha``, in the columns ``lower`` and ``upper``.
@@ -194,11 +194,13 @@ class FitResult:
         ReversionTest
             With ``statistic``, which for a constant diffusion is Dickey and Fuller's, and ``pvalue``.
         """
-        return reversion_test(self._process, self._sample.load(), as_count(reps, "reps", 1), generator(seed))
+        return reversion_test(self._fitted.process, self._sample.load(), as_count(reps, "reps", 1), generator(seed))
 
     def stationary(self) -> StationaryDistribution:
         """The long-run law of the fitted model, as from ``amle.stationary``."""
-        return StationaryDistribution(stationary_law(self._process, self._sample.last_value, within_domain=False))
+        return StationaryDistribution(
+            stationary_law(self._fitted.one_process("stationary law"), self._sample.last_value, within_domain=False)
+        )
 
     def simulate(self, n: int, dt: Any = None, *, x0: Any = None, **options: Any) -> Floats:
         """Paths from the fitted model, as from ``amle.simulate``, whose other options it takes.
@@ -209,10 +211,42 @@ class FitResult:
         dt : float or array, optional
             By default the data's period.
         x0 : float or array, optional
-            By default the last observation.
+            By default the last observation, and ``t0`` is by default its time.
         """
-        start = self._sample.last_value if x0 is None else x0
-        return simulate(self.model, self._process.theta, n, self._period() if dt is None else dt, x0=start, **options)
+        process, (x0, t0) = self._fitted.one_process("paths"), self._present(x0, options.pop("t0", None))
+        return simulate(self.model, process.theta, n, self._period() if dt is None else dt, x0=x0, t0=t0, **options)
+
+    def path(self, label: Any) -> "FitResult":
+        """One path of a pooled fit: its own parameters under their plain names, and its own data for figures,
+        residuals and forecasts. The errors, the likelihood and the verdict are those of the whole fit."""
+        if not isinstance(self._sample, Pooled):
+            raise ModelError("This fit has one path. Only a result of fit_pooled has several.")
+        paths = self._sample.paths
+        numbers = (
+            [paths.get_loc(label)]
+            if label in paths
+            else [k for k, each in enumerate(paths) if label_text(each) == str(label)]
+        )
+        if len(numbers) != 1 or not isinstance(numbers[0], int | np.integer):
+            raise DataError(
+                f"No single path is called {label!r}. The first are {', '.join(map(label_text, paths[:5]))}."
+            )
+        view = FitResult(self._fitted.path(int(numbers[0])), self._reasons)
+        view.nobs, view.aic, view.bic, view.notes = self.nobs, self.aic, self.bic, self.notes
+        return view
+
+    def _present(self, x0: Any, t0: float | None) -> tuple[Any, float]:
+        """The state and the time to go on from; by default the last."""
+        if isinstance(self._sample, Pooled) and (x0 is None or (t0 is None and "t" in self._sample.inputs)):
+            needed = "x0= and t0=" if "t" in self._sample.inputs else "x0="
+            raise DataError(f"Pooled paths have no one last value. Give {needed}, or go on from one with path(label).")
+        last_time = float(self._sample.inputs.get("t", [0])[-1])
+        return self._sample.last_value if x0 is None else x0, last_time if t0 is None else t0
+
+    def _whole(self, what: str) -> Fitted:
+        if isinstance(self._fitted, PathFitted):
+            raise ModelError(f"{what} is for the whole pooled fit, not for one of its paths.")
+        return self._fitted
 
     def _period(self) -> float:
         if np.ptp(self.dt) > 1e-9 * np.max(self.dt):
@@ -221,7 +255,7 @@ class FitResult:
 
     def _chosen(self, params: Iterable[str] | None) -> list[str]:
         if params is None:
-            return [self.model.params[p] for p in self._options.free]
+            return self.params.index[self._fitted.free].tolist()
         return [params] if isinstance(params, str) else list(params)
 
     def conf_region(
@@ -234,14 +268,14 @@ class FitResult:
         params : sequence of str, optional
             By default all free parameters.
         alpha : float
-        cov_type : {"sandwich", "hessian", "opg", "hac"}, optional
+        cov_type : {"sandwich", "hessian", "opg", "hac", "cluster"}, optional
 
         Returns
         -------
         ConfidenceRegion
             With ``center``, ``covariance``, ``critical_value``, ``contains(values)`` and ``boundary()``.
         """
-        positions = list(parameters.by_position(self.model, dict.fromkeys(self._chosen(params), 0), "params"))
+        positions = list(parameters.by_position(self._fitted, dict.fromkeys(self._chosen(params), 0), "params"))
         critical = float(special.chdtri(len(positions), as_probability(alpha, "alpha")))
         return ConfidenceRegion(self.params.iloc[positions], self._covariance_of(positions, cov_type), critical)
 
@@ -253,21 +287,22 @@ class FitResult:
         ChiSquareTest
             With ``statistic``, ``df`` and ``pvalue``.
         """
-        values = parameters.by_position(self.model, restrictions, "restrictions")
+        values = parameters.by_position(self._fitted, restrictions, "restrictions")
         covariance = self._covariance_of(list(values), cov_type).to_numpy()
-        gap = self._process.theta[list(values)] - list(values.values())
+        gap = self._fitted.values[list(values)] - list(values.values())
         return chi_square_test(wald_statistic(gap, covariance), len(values))
 
     def _covariance_of(self, positions: list[int], cov_type: str | None) -> pd.DataFrame:
         if not positions:
             raise ModelError("Name at least one parameter, as in {'rho': 0.5}.")
-        covariance = self.cov_params(cov_type).iloc[positions, positions]
+        names = self.params.index[positions]
+        covariance = pd.DataFrame(self._fitted.block(positions, cov_type), names, names)
         for position, variance in zip(positions, np.diag(covariance), strict=True):
             if not 0 < variance < math.inf:
                 cause = (
-                    "was fixed in the fit" if position in self._options.fixed else "has no standard error in this fit"
+                    "was fixed in the fit" if position not in self._fitted.free else "has no standard error in this fit"
                 )
-                raise ModelError(f"{self.model.params[position]} {cause}, so it cannot be tested.")
+                raise ModelError(f"{self.params.index[position]} {cause}, so it cannot be tested.")
         return covariance
 
     def lr_test(self, restricted_result: "FitResult") -> ChiSquareTest:
@@ -285,7 +320,7 @@ class FitResult:
         same_time = math.isclose(self._sample.duration, other._sample.duration)
         if self.nobs != other.nobs or not same_time or not np.array_equal(own, others):
             raise DataError("The two fits are to different data or time steps, so their likelihoods do not compare.")
-        df, gain = len(self._options.free) - len(other._options.free), self.llf - other.llf
+        df, gain = len(self._whole("lr_test").free) - len(other._whole("lr_test").free), self.llf - other.llf
         if df < 1:
             raise ModelError("The restricted fit must have fewer free parameters: call full.lr_test(restricted).")
         if not gain > -_LIKELIHOOD_SLACK:
@@ -303,10 +338,10 @@ class FitResult:
         return self._residuals(self._sample.load())
 
     def _residuals(self, sample: Observations) -> pd.Series:
-        scores = normal_scores(
-            self._process, sample.values[:-1], sample.values[1:], sample.steps, self._options.threads
+        process, sample = self._fitted.as_one_process(sample)
+        return pd.Series(
+            normal_scores(process, panel_of(sample), self._options.threads), sample.move_index, name="resid"
         )
-        return pd.Series(scores, sample.index[1:], name="resid")
 
     def plot(self) -> Any:
         """Draw the series, its histogram under the stationary density, the fitted drift and diffusion over binned
@@ -316,7 +351,7 @@ class FitResult:
         -------
         matplotlib.figure.Figure
         """
-        return plot(self._process, self._sample.load(), self.resid.to_numpy())
+        return plot(*self._fitted.as_one_process(self._sample.load()), self.resid.to_numpy())
 
     def forecast(
         self,
@@ -326,6 +361,8 @@ class FitResult:
         dt: float | None = None,
         seed: Any = 0,
         x0: float | None = None,
+        t0: float | None = None,
+        exog: Any = None,
     ) -> pd.DataFrame:
         """The mean and quantiles of the next values, given the estimates.
 
@@ -339,36 +376,35 @@ class FitResult:
             For a model with no exact law, whose forecast comes from 20,000 simulated paths.
         x0 : float, optional
             The state to start from; by default the last observation.
+        t0 : float, optional
+            Its time, for a model with ``t``; by default that of the last observation.
+        exog : DataFrame or mapping, optional
+            For each outside series, one number or its value at the start of each step.
 
         Returns
         -------
         DataFrame
             A row for each step, with the columns ``mean``, ``2.5%`` and so on.
         """
-        step, start = self._period() if dt is None else as_step(dt), self._sample.last_value if x0 is None else x0
+        process, (x0, t0) = self._fitted.one_process("forecast"), self._present(x0, t0)
+        step, count = self._period() if dt is None else as_step(dt), as_count(steps, "steps", 1)
         levels = [as_probability(level, "A quantile") for level in np.ravel(quantiles).tolist()]
-        count, threads = as_count(steps, "steps", 1), self._options.threads
-        return forecast(
-            self._process,
-            float(given_starts(self._process, start, 1).ravel()[0]),
-            count,
-            step,
-            levels,
-            generator(seed),
-            threads,
-        )
+        inputs = inputs_ahead(self.model, count, step, t0, exog)
+        start = float(given_starts(process.held(inputs), x0, 1).ravel()[0])
+        return forecast(process, start, count, step, levels, generator(seed), self._options.threads, inputs)
 
-    def plot_forecast(self, steps: int, *, dt: float | None = None, seed: Any = 0, x0: float | None = None) -> Any:
-        """Draw the end of the series, and a fan of the forecast's 50%, 80% and 95% intervals.
+    def plot_forecast(self, steps: int, **options: Any) -> Any:
+        """Draw the end of the series, and a fan of the 50%, 80% and 95% intervals. It takes the options of
+        ``forecast``.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        table, sample = self.forecast(steps, FAN, dt=dt, seed=seed, x0=x0), self._sample.load()
-        return plot_forecast(
-            self._process, sample, table, dt or self._period(), sample.last_value if x0 is None else x0
-        )
+        if isinstance(self._sample, Pooled):
+            raise DataError("A fan goes on from one path. Use path(label).plot_forecast.")
+        table, (x0, _) = self.forecast(steps, FAN, **options), self._present(options.get("x0"), None)
+        return plot_forecast(self._fitted.process, self._sample.load(), table, options.get("dt") or self._period(), x0)
 
     def bootstrap(self, reps: int = 1000, seed: Any = None, *, executor: Any = None) -> Bootstrap:
         """Correct the bias of the estimates by refitting series simulated from them.
@@ -385,7 +421,7 @@ class FitResult:
             With the corrected ``params``, ``bias``, ``bse``, ``conf_int()``, ``replications``, and the counts
             ``failed`` and ``unreliable``.
         """
-        return bootstrap(self._process, self._sample.load(), self._options, reps, seed, executor)
+        return bootstrap(self._whole("The bootstrap"), reps, seed, executor)
 
     def summary(self) -> Summary:
         """A report as a string, which notebooks show as HTML."""

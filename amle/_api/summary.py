@@ -2,7 +2,8 @@
 
 import html
 import textwrap
-from collections.abc import Callable, Collection
+from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from amle._data.intake import Sample
 from amle._data.observations import Observations, label_text
+from amle._data.pooled import Pooled
 from amle._errors import ModelError
 from amle._inference.derived import stable_equilibria
 from amle._inference.fitted import Fitted
@@ -20,7 +22,7 @@ WIDTH = 88
 # The residual tests have all the power they need by then, and a summary should be instant.
 _TESTED_TRANSITIONS = 20_000
 _LEAST_TESTED = 8
-_MOST_HALF_LIVES = 3
+_MOST_HALF_LIVES, _MOST_PATHS = 3, 15
 
 Table = list[list[str]]
 
@@ -43,10 +45,10 @@ def summarise(fit: Any, fitted: Fitted, residuals: Callable[[Observations], pd.S
     title = f"{fit.model.name}: " * bool(fit.model.name) + equation_text(fit.model)
     facts, notes = _facts(fit, sample), [f"Warning: {text}" for text in fit.warnings]
     notes += [f"Note: {text}" for text in fit.notes]
-    tables = [_estimates(fit, fitted.options.fixed) + _half_lives(fitted)]
-    if fit.converged and fit.nobs >= _LEAST_TESTED:
+    tables = [_estimates(fit, fitted) + _half_lives(fitted)]
+    if fit.converged and sample.nobs >= _LEAST_TESTED:
         try:
-            tables.append(_tests(residuals(sample.head(_TESTED_TRANSITIONS)).to_numpy(), fit.nobs))
+            tables.append(_tests(residuals(sample.head(_TESTED_TRANSITIONS)).to_numpy(), sample.nobs))
         except ModelError as error:
             notes.append(f"No residual tests: {error}")
 
@@ -64,7 +66,7 @@ def summarise(fit: Any, fitted: Fitted, residuals: Callable[[Observations], pd.S
 
 def _facts(fit: Any, sample: Sample) -> Table:
     first, last = map(label_text, sample.span)
-    name = f"{sample.name}, " if sample.name else ""
+    name = f"{len(sample.paths)} paths, " if isinstance(sample, Pooled) else f"{sample.name}, " if sample.name else ""
     span = f"positions {first} to {last}" if sample.positional else f"{first} to {last}"
     error = f"{fit.approximation_error:.2g} standard errors" if fit.approximation_error < np.inf else "unknown"
     return [
@@ -86,10 +88,16 @@ def _step_text(dt: Any) -> str:
     return f"1/{per_unit:g} = {dt:.6g}" if 1 < per_unit < 1e5 and abs(per_unit * dt - 1) < 1e-9 else f"{dt:.6g}"
 
 
-def _estimates(fit: Any, fixed: Collection[int]) -> Table:
+def _estimates(fit: Any, fitted: Fitted) -> Table:
+    """A parameter with a value for each path shows only its first few."""
+    fixed, shown = set(range(len(fitted.params))) - set(fitted.free.tolist()), Counter[str]()
     rows = [["", "estimate", "std err", "[0.025", "0.975]"]]
     numbers = np.column_stack([fit.params, fit.bse, fit.conf_int()])
-    for position, (name, row) in enumerate(zip(fit.model.params, numbers, strict=True)):
+    for position, (name, row) in enumerate(zip(fitted.params, numbers, strict=True)):
+        shown[plain := name.partition("[")[0]] += 1
+        if shown[plain] > _MOST_PATHS:
+            rows += [[f"{plain}[...]", "in params", "", "", ""]] * (shown[plain] == _MOST_PATHS + 1)
+            continue
         others = ["fixed", "", ""] if position in fixed else [f"{number:.4g}" for number in row[1:]]
         rows.append([name, f"{row[0]:.6g}", *others])
     return rows

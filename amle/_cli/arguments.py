@@ -59,6 +59,14 @@ def parse(words: list[str]) -> argparse.Namespace:
     _add_model(fit, several=False)
     _add_data_and_estimator(fit)
     fit.add_argument("--by", action="append", metavar="C", help="a column that tells stacked series apart; repeatable")
+    fit.add_argument("--pooled", action="store_true", help="with --by: one fit of all the series, not one of each")
+    fit.add_argument(
+        "--separate",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="with --pooled: a parameter with a value for each series; repeatable",
+    )
     fit.add_argument("--plot", metavar="OUT.png", help="also save the diagnostic figure")
     fit.add_argument("--profile", action="store_true", help="also give 95%% profile-likelihood intervals")
     fit.add_argument("--reversion-test", action="store_true", help="also test against a random walk")
@@ -81,6 +89,11 @@ def parse(words: list[str]) -> argparse.Namespace:
     simulate.add_argument(
         "--boundary", default="raise", metavar="KIND", help="absorb keeps an absorbed path there (default: raise)"
     )
+    simulate.add_argument("--t0", type=_number, default=0.0, help="the time of the first value (default: 0)")
+    simulate.add_argument(
+        "--exog", action="extend", nargs="+", default=[], metavar="C", help="outside series in the formulas"
+    )
+    simulate.add_argument("--exog-file", metavar="FILE", help="has a column for each, with a row for each step")
     simulate.add_argument("--seed", type=int, help="for the same path every time")
     simulate.add_argument("-o", "--output", metavar="FILE", help="(default: standard output)")
 
@@ -96,7 +109,7 @@ def _add_model(parser: argparse.ArgumentParser, several: bool) -> None:
         )
     else:
         group.add_argument("--model", metavar="NAME", help="a name from 'amle models'")
-    group.add_argument("--drift", metavar="F", help="a formula in x; other names are parameters")
+    group.add_argument("--drift", metavar="F", help="a formula in x and t; other names are parameters")
     group.add_argument("--diffusion", metavar="G", help="likewise")
     group.add_argument(
         "--domain", nargs=2, type=_end, metavar=("LO", "HI"), help="of x for formulas; inf or none is open"
@@ -112,6 +125,15 @@ def _add_data_and_estimator(parser: argparse.ArgumentParser) -> None:
         "--dt", type=_number, help="the length of a period, such as 1/12 (default: years, from the dates)"
     )
     data.add_argument("--clock", default="auto", metavar="KIND", help=f"what a step lasts: {', '.join(CLOCKS)}")
+    data.add_argument("--t0", type=_number, help="with --dt, the time t of the first row (default: 0)")
+    data.add_argument(
+        "--exog",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="C",
+        help="columns of FILE that the formulas use as outside series",
+    )
     data.add_argument("--scale", type=_number, default=1.0, help="multiply the values, as by 0.01 for percent")
     data.add_argument("--from", dest="first", metavar="DATE", help="such as 1963, 1963-01 or 1963-01-31")
     data.add_argument("--to", dest="last", metavar="DATE", help="included to its end")

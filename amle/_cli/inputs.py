@@ -23,10 +23,12 @@ def formula_model(args: Namespace) -> Model | None:
     if args.drift is None and args.diffusion is None:
         if args.domain:
             raise UsageError("--domain goes with --drift and --diffusion. A catalogue model has its own.")
+        if args.exog:
+            raise UsageError("--exog goes with --drift and --diffusion. No catalogue model has outside series.")
         return None
     if args.drift is None or args.diffusion is None:
         raise UsageError("Give both --drift and --diffusion.")
-    return Model(args.drift, args.diffusion, domain=args.domain or (None, None))
+    return Model(args.drift, args.diffusion, domain=args.domain or (None, None), exog=args.exog)
 
 
 def one_model(args: Namespace) -> Model | str:
@@ -53,7 +55,23 @@ def formulas(texts: list[str]) -> dict[str, str]:
 
 def fit_options(args: Namespace) -> dict[str, Any]:
     values = {"fixed": by_name(args.fix, "--fix"), "start": by_name(args.start, "--start")}
-    return {"order": args.order, "method": args.method, "cov_type": args.cov_type, "clock": args.clock, **values}
+    return {
+        "order": args.order,
+        "method": args.method,
+        "cov_type": args.cov_type,
+        "clock": args.clock,
+        "t0": args.t0,
+        "exog": outside_series(args),
+        **values,
+    }
+
+
+def outside_series(args: Namespace) -> dict[str, pd.Series]:
+    if args.exog and args.file is None:
+        raise UsageError("--exog names columns of a FILE.")
+    return {
+        name: series(Namespace(**vars(args) | {"column": name, "scale": 1.0})).pipe(without_gaps) for name in args.exog
+    }
 
 
 def series(args: Namespace) -> pd.Series:

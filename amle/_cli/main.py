@@ -7,6 +7,7 @@ import textwrap
 import warnings
 from argparse import Namespace
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,9 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def _fit(args: Namespace) -> int:
     model, options = inputs.one_model(args), inputs.fit_options(args)
-    if args.by:
+    if (args.pooled and not args.by) or (args.separate and not args.pooled):
+        raise UsageError("--pooled goes with --by, and --separate with --pooled.")
+    if args.by and not args.pooled:
         if args.plot or args.profile or args.derive or args.reversion_test:
             raise UsageError("--plot, --profile, --derive and --reversion-test are for one fit, and --by gives many.")
         return _print_table(amle.fit_many(model, inputs.series(args), args.dt, **options), args.json, "{:.4g}")
@@ -57,7 +60,8 @@ def _fit(args: Namespace) -> int:
         if not args.json and sys.stdout.isatty():  # the summary says the same
             warnings.simplefilter("ignore", amle.ApproximationWarning)
             warnings.simplefilter("ignore", amle.ConvergenceWarning)
-        result = amle.fit(model, inputs.series(args), args.dt, **options)
+        fit: Any = partial(amle.fit_pooled, separate=args.separate) if args.pooled else amle.fit
+        result = fit(model, inputs.series(args), args.dt, **options)
     if args.plot is not None:
         figure = result.plot()
         try:
@@ -110,10 +114,21 @@ def _print_table(table: pd.DataFrame, as_json: bool, spelling: str) -> int:
 
 def _simulate(args: Namespace) -> int:
     params = inputs.by_name(args.params, "--params")
+    if bool(args.exog) != (args.exog_file is not None):
+        raise UsageError("--exog and --exog-file go together.")
+    exog = {name: amle.read_series(args.exog_file, name) for name in args.exog}
     path = amle.simulate(
-        inputs.one_model(args), params, args.n, args.dt, x0=args.x0, seed=args.seed, boundary=args.boundary
+        inputs.one_model(args),
+        params,
+        args.n,
+        args.dt,
+        x0=args.x0,
+        seed=args.seed,
+        boundary=args.boundary,
+        t0=args.t0,
+        exog=exog,
     )
-    table = pd.DataFrame({"time": np.arange(len(path)) * args.dt, "x": path})
+    table = pd.DataFrame({"time": args.t0 + np.arange(len(path)) * args.dt, "x": path})
     with nullcontext(sys.stdout) if args.output is None else open(args.output, "w", newline="") as file:
         table.to_csv(file, index=False, lineterminator="\n")
     return RELIABLE

@@ -98,6 +98,7 @@ class Graph:
     def __init__(self, size: int) -> None:
         self.values: list[Value] = []
         self.columns: list[Column] = []
+        self.named: dict[str, Value] = {}
         self._known: dict[tuple[object, ...], Value] = {}
         self.zero = self.constant(0)
         self.theta = [self._make("theta", (), position, THETA) for position in range(size)]
@@ -106,7 +107,8 @@ class Graph:
 
     def column(self, name: str) -> Value:
         self.columns.append(Column(name, "each"))
-        return self._make("column", (), len(self.columns) - 1, MOVE)
+        self.named[name] = self._make("column", (), len(self.columns) - 1, MOVE)
+        return self.named[name]
 
     def steady(self, name: str) -> Value:
         """A column that often holds one value throughout. What depends on such columns alone is then computed once."""
@@ -166,6 +168,11 @@ class Graph:
         if op == "add":
             if constant:
                 return self.constant(first.detail + last.detail)
+            if any(
+                each.op == "multiply" and each.args[0].equals(-1) and each.args[1] is other
+                for each, other in (args, args[::-1])
+            ):
+                return self.zero
             return last * 2 if first is last else last if first.equals(0) else None
         if op == "subtract":
             if last.op == "constant" or first.equals(0):

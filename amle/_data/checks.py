@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
+from amle._data.inputs import refuse_constants
 from amle._data.intake import Sample
 from amle._data.observations import Observations
 from amle._errors import DataError
@@ -37,6 +38,8 @@ def check_for_fit(sample: Sample, model: Model, free: int) -> None:
             f"A fit takes at least {free + 2} values that are not missing."
         )
     check_states(sample, model)
+    if sample.inputs:
+        refuse_constants(model, sample.load().columns)
     low, high = sample.extremes
     if low == high:
         raise DataError(

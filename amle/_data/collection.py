@@ -8,13 +8,15 @@ import pandas as pd
 
 from amle._arrays import Floats, Integers
 from amle._data.containers import as_pandas
-from amle._data.dated import Axis, axis_of
+from amle._data.dated import axis_of
 from amle._data.intake import observe, with_missing
-from amle._data.numbers import as_floats, as_step, as_steps
+from amle._data.numbers import as_floats, as_steps
 from amle._data.observations import Observations
 from amle._data.packed import Packed
-from amle._data.timing import Clock, Steps, in_order, steps_between
+from amle._data.stacks import Stack, lay_out
+from amle._data.timing import Clock
 from amle._errors import DataError
+from amle._modelling.model import Model
 
 
 class Collection(NamedTuple):
@@ -24,20 +26,43 @@ class Collection(NamedTuple):
     rows: Integers | None = None  # by default all
 
 
-def collect(data: Any, clock: Clock) -> Collection:
+class Given(NamedTuple):
+    """Several series in any form."""
+
+    labels: pd.Index
+    item: Callable[[int], Any]
+    stack: Callable[[], Stack]
+    table: pd.DataFrame | Floats | None = None  # if they all have the same rows
+    is_stacked: bool = False
+
+
+def several(data: Any, clock: Clock) -> Given:
     data = as_pandas(data)
     if isinstance(data, pd.Series | pd.DataFrame):
         axis = axis_of(data, clock.dt is not None, clock.kind)
         if axis.keys is not None and (isinstance(data, pd.Series) or axis.groups().max() > 0):
-            return _from_stack(_only_column(data), axis, clock)
+            stack = Stack.of_series(series := _only_column(data), axis)
+            by_group = np.argsort(stack.groups, kind="stable")
+            borders = np.searchsorted(stack.groups[by_group], np.arange(len(stack.labels) + 1))
+            return Given(
+                stack.labels,
+                lambda row: series.iloc[by_group[borders[row] : borders[row + 1]]],
+                lambda: stack,
+                None,
+                True,
+            )
     if isinstance(data, pd.DataFrame):
-        return _from_frame(data, clock)
+        return Given(
+            data.columns,
+            lambda j: data.iloc[:, j],
+            lambda: Stack.of_rows(data.columns, as_floats(data, "data").T, axis),
+            data,
+        )
     if isinstance(data, np.ndarray) and data.dtype != object:
         if data.ndim != 2:
             raise DataError(f"data has the wrong shape {data.shape}: give a row for each series. For one, use fit.")
-        rows = as_floats(data, "data")
-        packed = _packed_rows(rows, with_missing(np.zeros(rows.shape[1]), clock))
-        return Collection(pd.RangeIndex(len(rows)), lambda row: observe(rows[row], clock).load(), packed)
+        rows, numbers = as_floats(data, "data"), pd.RangeIndex(len(data))
+        return Given(numbers, rows.__getitem__, lambda: Stack.of_rows(numbers, rows, None), rows)
     if isinstance(data, str | pd.Series) or not isinstance(data, Iterable):
         raise DataError(f"data must hold several series, and is a {type(data).__name__}. For one series, use fit.")
     items = list(data.values() if isinstance(data, Mapping) else data)
@@ -46,7 +71,23 @@ def collect(data: Any, clock: Clock) -> Collection:
     if all(isinstance(item, list | tuple | np.ndarray) for item in items):
         as_steps(clock.dt)
     labels = pd.Index(list(data)) if isinstance(data, Mapping) else pd.RangeIndex(len(items))
-    return Collection(labels, lambda row: observe(items[row], clock).load())
+    return Given(labels, items.__getitem__, lambda: Stack.of_items(labels, items, clock))
+
+
+def collect(data: Any, clock: Clock, model: Model, exog: Any) -> Collection:
+    """For a fit of each. With inputs, ``one`` only tells what is wrong with a series."""
+    given = several(data, clock)
+    collection = Collection(given.labels, lambda row: observe(given.item(row), clock).load())
+    if given.is_stacked or model._equation.inputs:
+        laid = lay_out(given.stack(), clock, False, model, exog)
+        return collection if laid is None else collection._replace(packed=laid.packed, rows=laid.series)
+    if isinstance(given.table, pd.DataFrame):
+        return collection._replace(packed=_packed_columns(given.table, clock))
+    if given.table is not None:
+        return collection._replace(
+            packed=_packed_rows(given.table, with_missing(np.zeros(given.table.shape[1]), clock))
+        )
+    return collection
 
 
 def _only_column(data: pd.Series | pd.DataFrame) -> pd.Series:
@@ -62,59 +103,10 @@ def _packed_rows(rows: Floats, like: Observations) -> Packed | None:
     return Packed.of_rows(rows, like.steps, like.rivals) if len(rows) and like.nobs else None
 
 
-def _from_frame(frame: pd.DataFrame, clock: Clock) -> Collection:
+def _packed_columns(frame: pd.DataFrame, clock: Clock) -> Packed | None:
     # The row numbers, taken for data, show how the dates order and time a column with no gaps.
     row_numbers = pd.Series(np.arange(len(frame)), frame.index).loc[frame.index.to_flat_index().notna()]
-    like, packed = with_missing(row_numbers, clock) if len(frame) else None, None
-    if like is not None and len(like.values) == len(frame) and all(dtype.kind in "fiu" for dtype in frame.dtypes):
-        packed = _packed_rows(frame.to_numpy(dtype=float, na_value=np.nan).T[:, like.values.astype(int)], like)
-    return Collection(frame.columns, lambda column: observe(frame.iloc[:, column], clock).load(), packed)
-
-
-def _from_stack(data: pd.Series, axis: Axis, clock: Clock) -> Collection:
-    assert axis.keys is not None
-    values, groups = as_floats(data, "data"), axis.groups()
-    by_group = np.argsort(groups, kind="stable")
-    borders = np.searchsorted(groups[by_group], np.arange(groups.max() + 2))
-    labels = axis.keys[by_group[borders[:-1]]]
-
-    def one(row: int) -> Observations:
-        return observe(data.iloc[by_group[borders[row] : borders[row + 1]]], clock).load()
-
-    if clock.dt is not None:
-        as_step(clock.dt)
-    ordered = in_order(values, axis, groups, clock.kind == "rows")
-    rows = np.arange(len(values)) if ordered.rows is None else ordered.rows
-    is_usable = np.bincount(groups[rows], minlength=len(labels)) > 1
-    is_usable[groups[rows[ordered.repeated]]] = False
-    if not (is_kept := is_usable[groups[rows]]).any():
-        return Collection(labels, one)
-    rows, ranks = rows[is_kept], (rows if ordered.ranks is None else ordered.ranks)[is_kept]
-    within = np.diff(groups[rows]) == 0
-    first = np.append(0, np.flatnonzero(~within) + 1)
-    count = np.diff(first, append=len(rows)) - 1
-    if axis.times is None or clock.kind == "rows":
-        periods, dt = np.where(within, np.diff(ranks), 1), clock.undated_steps(0)
-        found = Steps(dt if (periods == 1).all() else dt * periods, dt, "given", {})
-    elif axis.times.dtype.kind in "fium":
-        found = steps_between(axis.times[rows], within, clock)
-    else:
-        found = _on_their_own_calendars(axis.times[rows], first, count, clock)
-    return Collection(
-        labels, one, Packed(values[rows], found.steps, first, count, found.rivals), np.flatnonzero(is_usable)
-    )
-
-
-def _on_their_own_calendars(times: pd.Index, first: Integers, count: Integers, clock: Clock) -> Steps:
-    """Each series of dates is timed as ``fit`` would time it. Most share their dates with others."""
-    steps, ticks, rivals = np.ones(len(times) - 1), times.asi8, dict[str, Floats]()
-    known: dict[bytes, Steps] = {}
-    for start, stop in zip(first.tolist(), (first + count).tolist(), strict=True):
-        if (key := ticks[start : stop + 1].tobytes()) not in known:
-            known[key] = steps_between(times[start : stop + 1], None, clock)
-        steps[start:stop] = known[key].steps
-        for advice, own in known[key].rivals.items():
-            if advice not in rivals:
-                rivals[advice] = np.full(len(steps), np.nan)
-            rivals[advice][start:stop] = own
-    return Steps(steps, np.nan, "", {advice: np.where(np.isnan(own), steps, own) for advice, own in rivals.items()})
+    like = with_missing(row_numbers, clock) if len(frame) else None
+    if like is None or len(like.values) < len(frame) or any(dtype.kind not in "fiu" for dtype in frame.dtypes):
+        return None
+    return _packed_rows(frame.to_numpy(dtype=float, na_value=np.nan).T[:, like.values.astype(int)], like)

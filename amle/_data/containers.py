@@ -19,6 +19,11 @@ _COLUMNS_TO_SHOW_A_ROW = 40
 
 def as_pandas(data: Any) -> Any:
     """Anything that carries no labels comes back as it is."""
+    data = converted(data)
+    return _with_time_in_the_index(data) if isinstance(data, pd.DataFrame) else data
+
+
+def converted(data: Any) -> Any:
     library = type(data).__module__.partition(".")[0]
     if library == "xarray":
         data = _from_xarray(data)
@@ -30,7 +35,7 @@ def as_pandas(data: Any) -> Any:
         data = data.compute()
     elif isinstance(data, np.ndarray) and data.dtype.names:
         data = pd.DataFrame(data)
-    return _with_time_in_the_index(data) if isinstance(data, pd.DataFrame) else data
+    return data
 
 
 def _from_xarray(data: Any) -> Any:
@@ -97,7 +102,7 @@ def _with_time_in_the_index(frame: pd.DataFrame) -> pd.DataFrame:
         times = (
             {"duration": positions.index(durations[0])}
             if durations
-            else find_times(table.layout, set(), len(positions) < len(kinds), Options())
+            else find_times(table.layout, set(), len(positions) < len(kinds), Options(), True)
         )
     except DataError as error:
         raise DataError(f"In the frame, {cause(error)}. Make the time its index, as dates or numbers.") from None

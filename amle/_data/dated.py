@@ -15,6 +15,7 @@ from amle._tables.table import Kind
 from amle._tables.time_columns import Parts, find_times, is_a_cycle, parse_times, with_parts
 from amle._tables.time_names import date_part, runs_backwards, time_role
 
+_NUMBERED = re.compile(r"([^\W\d_]*)[ _]?(-?\d+(?:\.\d+)?)")
 _TIME_TYPES = pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex
 
 
@@ -35,6 +36,7 @@ class Axis(NamedTuple):
 def may_tell_time(index: pd.Index) -> bool:
     if isinstance(index, pd.MultiIndex):
         return any(may_tell_time(level.rename(name)) for level, name in zip(index.levels, index.names, strict=True))
+    index = _decoded(index)
     if isinstance(index, _TIME_TYPES) or (index.name is not None and time_role(str(index.name))):
         return True
     if isinstance(index, pd.RangeIndex) or not len(index) or index.dtype.kind in "fb":
@@ -53,6 +55,7 @@ def axis_of(data: pd.Series | pd.DataFrame, has_dt: bool, clock: str) -> Axis:
     if isinstance(index, _TIME_TYPES):
         return Axis(index, index)
     levels = [index.get_level_values(j) for j in range(index.nlevels)]
+    levels[-1] = _decoded(levels[-1])
     declared = levels[-1].dtype.kind == "f" and "time" in data.attrs and data.attrs["time"] == levels[-1].name
     if not len(index) or not (declared or may_tell_time(index)):
         return _untimed(index, levels)
@@ -82,6 +85,24 @@ def cause(error: DataError) -> str:
     return re.split(r"\. (?=[A-Z])", str(error))[0].rstrip(".")
 
 
+def _decoded(level: pd.Index) -> pd.Index:
+    """Intervals by their starts, and text such as 12, YR1990 or Week 3 as numbers, where a name says that it is
+    time."""
+    if isinstance(level, pd.IntervalIndex):
+        return level.left.rename(level.name)
+    if (
+        level.dtype.kind != "O"
+        or not len(level)
+        or not isinstance(level[0], str)
+        or not (first := _NUMBERED.fullmatch(level[0]))
+    ):
+        return level
+    if not time_role(name := first[1] or str(level.name)):
+        return level
+    numbers = pd.to_numeric(level.astype(str).str.removeprefix(level[0][: first.start(2)]), errors="coerce")
+    return level if numbers.hasnans else pd.Index(numbers.to_numpy(), name=name)
+
+
 def _is_whole_time(levels: list[pd.Index], position: int) -> bool:
     """And no date that a time of day completes."""
     return not any(date_part(str(level.name)) in ("time", "hour") for level in levels[position + 1 :])
@@ -89,7 +110,7 @@ def _is_whole_time(levels: list[pd.Index], position: int) -> bool:
 
 def _time_levels(table: TypedTable, is_declared: bool) -> Parts:
     layout, last = table.layout, len(table.columns) - 1
-    found = {} if is_declared else find_times(layout, set(), True, Options())
+    found = {} if is_declared else find_times(layout, set(), True, Options(), True)
     if found or layout.kinds[last] is not Kind.NUMBER:
         return found
     is_named = time_role(layout.names[last]) and (
@@ -103,7 +124,11 @@ def _timed(index: pd.Index, table: TypedTable, parts: Parts, has_dt: bool) -> Ax
     main = table.columns[next(iter(parts.values()))]
     times = parse_times({part: table.read(j) for part, j in parts.items()}, NumberStyle(), Options())
     keys = _keys(index, set(parts.values()))
-    if list(parts) == ["number"] and (times.dtype.kind == "f" or main.max() < 10_000):  # years are plain numbers here
+    if (
+        list(parts) == ["number"]
+        and main.dtype.kind in "fiu"
+        and (times.dtype.kind == "f" or (main.max() < 10_000 and times.year.min() == main.min()))
+    ):  # years are plain numbers here
         times = pd.Index(main.to_numpy() * (-1 if runs_backwards(str(main.name)) else 1))
     if has_dt and keys is None and not times.is_unique and times.is_monotonic_increasing:
         return Axis(index)

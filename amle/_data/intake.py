@@ -9,19 +9,24 @@ import pandas as pd
 from amle._arrays import Floats
 from amle._data.containers import as_pandas
 from amle._data.dated import axis_of
+from amle._data.inputs import with_inputs
 from amle._data.numbers import as_floats
 from amle._data.observations import WINDOW, Observations, Timing, label_text, without_missing
 from amle._data.stream import Stream
 from amle._data.timing import Clock, timed_observations
 from amle._errors import DataError
+from amle._modelling.model import Model
 
 Sample = Observations | Stream
 
 SEVERAL = "Use fit_many for a fit of each, or fit_pooled for one fit of all."
 
 
-def observe(data: Any, clock: Clock) -> Sample:
+def observe(data: Any, clock: Clock, model: Model | None = None, exog: Any = None) -> Sample:
+    """With the inputs of ``model``, for which a stream is read into memory."""
     data = as_pandas(data)
+    if model is not None and model._equation.inputs:
+        return without_missing(with_inputs(with_missing(data, clock), model, clock, exog))
     if not hasattr(data, "to_delayed") and not (isinstance(data, np.memmap) and data.size > WINDOW):
         return without_missing(with_missing(data, clock))
     array = _one_column(data.to_dask_array() if hasattr(data, "to_dask_array") else data)

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from amle._arrays import Floats, Integers
+from amle._arrays import Floats, Inputs, Integers
 
 T = TypeVar("T")
 
@@ -24,6 +24,14 @@ class Timing:
     notes: tuple[str, ...] = ()
 
 
+class Origin(NamedTuple):
+    """Where the values were among the user's rows, to match outside series to them."""
+
+    length: int
+    rows: Integers | None  # None for all of them in order
+    times: pd.Index | None
+
+
 @dataclass(frozen=True)
 class Observations:
     values: Floats
@@ -33,10 +41,31 @@ class Observations:
     positional: bool = True  # the labels are positions in the user's array
     name: str | None = None
     rivals: Mapping[str, Floats] = field(default_factory=dict)  # the steps on other clocks, by how to ask for each
+    inputs: Inputs = field(default_factory=dict)  # an entry for each value
+    origin: Origin | None = None  # by default, the user's rows as they came
 
     @property
     def nobs(self) -> int:
         return max(len(self.values) - 1, 0)
+
+    @property
+    def is_chained(self) -> bool:
+        """Whether each transition starts where the one before it ends."""
+        return True
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """Of the transitions, as kernels take them."""
+        own = {"x0": self.values[:-1], "x1": self.values[1:], "dt": self.steps}
+        return own | {name: each[:-1] for name, each in self.inputs.items()}
+
+    @property
+    def move_index(self) -> pd.Index:
+        """The label of each transition's end."""
+        return self.index[1:]
+
+    def place_of_move(self, position: int) -> str:
+        return self.place(position + 1)
 
     @property
     def index(self) -> pd.Index:
@@ -62,16 +91,14 @@ class Observations:
 
     def place(self, position: int) -> str:
         """Where a value is, in words that follow a verb."""
-        label = self.index[position]
-        if self.positional:
-            return f"at position {label}"
-        return f"on {label_text(label)}" if is_date(label) else f"at label {label_text(label)}"
+        return place_text(self.index[position], self.positional)
 
     def window(self, start: int, stop: int) -> "Observations":
         labels = self.labels + start if isinstance(self.labels, int) else self.labels[start:stop]
         steps = self.steps[start : stop - 1] if isinstance(self.steps, np.ndarray) else self.steps
         rivals = {advice: each[start : stop - 1] for advice, each in self.rivals.items()}
-        return replace(self, values=self.values[start:stop], steps=steps, labels=labels, rivals=rivals)
+        inputs = {name: each[start:stop] for name, each in self.inputs.items()}
+        return replace(self, values=self.values[start:stop], steps=steps, labels=labels, rivals=rivals, inputs=inputs)
 
     def head(self, count: int) -> "Observations":
         return self.window(0, count + 1)
@@ -101,6 +128,7 @@ def without_missing(raw: Observations) -> Observations:
     timing = replace(raw.timing, missing=raw.timing.missing + len(raw.values) - len(kept))
     values, steps = raw.values[kept], spanning_steps(raw.steps, kept)
     raw = replace(raw, rivals={advice: spanning_steps(each, kept) for advice, each in raw.rivals.items()})
+    raw = replace(raw, inputs={name: each[kept] for name, each in raw.inputs.items()})
     if isinstance(raw.labels, int):
         kept += raw.labels
         return replace(raw, values=values, steps=steps, labels=pd.Index(kept, copy=False), timing=timing)
@@ -117,6 +145,12 @@ def spanning_steps(steps: Floats | float, kept: Integers) -> Floats:
     return periods
 
 
+def place_text(label: Any, is_position: bool) -> str:
+    if is_position:
+        return f"at position {label}"
+    return f"on {label_text(label)}" if is_date(label) else f"at label {label_text(label)}"
+
+
 def is_date(label: Any) -> bool:
     return isinstance(label, pd.Timestamp | pd.Period)
 
@@ -124,6 +158,8 @@ def is_date(label: Any) -> bool:
 def label_text(label: Any) -> str:
     if isinstance(label, pd.Timestamp) and not (label.hour or label.minute or label.second or label.microsecond):
         return str(label.date())
+    if isinstance(label, tuple):
+        return ", ".join(map(label_text, label))
     text = f"{label:.10g}" if isinstance(label, float | np.floating) else str(label)
     # A name from a file may hold control characters, which a terminal would obey.
     return "".join(character if character.isprintable() else " " for character in text)

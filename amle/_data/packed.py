@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from amle._arrays import Floats, Integers
+from amle._arrays import Floats, Inputs, Integers
 from amle._data.observations import Observations
 
 
@@ -18,6 +18,7 @@ class Packed:
     first: Integers
     count: Integers
     rivals: Mapping[str, Floats] = field(default_factory=dict)  # as in Observations
+    inputs: Inputs = field(default_factory=dict)
 
     @classmethod
     def of_rows(cls, rows: Floats, steps: Floats | float, rivals: Mapping[str, Floats] | None = None) -> "Packed":
@@ -46,7 +47,8 @@ class Packed:
         for series, start in zip(many, first, strict=True) if rivals else ():
             for advice, own in series.rivals.items():
                 rivals[advice][start : start + series.nobs] = own
-        return cls(values, steps, first, count, rivals)
+        inputs = {name: np.concatenate([series.inputs[name] for series in many]) for name in many[0].inputs}
+        return cls(values, steps, first, count, rivals, inputs)
 
     def __len__(self) -> int:
         return len(self.first)
@@ -57,7 +59,8 @@ class Packed:
         start, stop = first[0], first[-1] + count[-1]
         steps = self.steps[start:stop] if isinstance(self.steps, np.ndarray) else self.steps
         rivals = {advice: own[start:stop] for advice, own in self.rivals.items()}
-        return Packed(self.values[start : stop + 1], steps, first - start, count, rivals)
+        inputs = {name: each[start : stop + 1] for name, each in self.inputs.items()}
+        return Packed(self.values[start : stop + 1], steps, first - start, count, rivals, inputs)
 
     def reduced(self, ufunc: np.ufunc, array: Floats, extra: int) -> Floats:
         """``ufunc`` over ``count + extra`` entries of ``array`` for each series."""

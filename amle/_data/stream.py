@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from amle._arrays import Floats
+from amle._arrays import NO_INPUTS, Floats
 from amle._data.numbers import as_floats
 from amle._data.observations import WINDOW, Observations, Timing, without_missing
 from amle._errors import DataError
@@ -40,6 +40,7 @@ class Stream:
 
     name = None
     positional = True
+    inputs = NO_INPUTS
     rivals: Mapping[str, Floats] = MappingProxyType({})
 
     def __init__(self, array: Any, steps_for: Callable[[int], Floats | float]) -> None:

@@ -10,7 +10,7 @@ from amle._arrays import Flags, Floats, Integers
 from amle._data.clocks import Spacing, rival_clocks, spacing_of
 from amle._data.dated import Axis
 from amle._data.numbers import as_steps, steps_for
-from amle._data.observations import Observations, Timing, label_text, spanning_steps
+from amle._data.observations import Observations, Origin, Timing, label_text, spanning_steps
 from amle._errors import DataError
 from amle._tables.assembly import is_in_order
 
@@ -27,6 +27,7 @@ class Clock:
 
     dt: Any = None
     kind: str = "auto"
+    t0: float | None = None
 
     def __post_init__(self) -> None:
         if self.kind not in CLOCKS:
@@ -86,6 +87,10 @@ class Steps(NamedTuple):
     source: str
     rivals: dict[str, Floats]
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (_NIGHTS_COUNT,) * ("overnight" in self.source and bool(self.rivals))
+
 
 def steps_between(times: pd.Index, within: Flags | None, clock: Clock) -> Steps:
     """``within`` marks the steps that stay in one series; the others get one period."""
@@ -135,9 +140,10 @@ def timed_observations(values: Floats, axis: Axis, clock: Clock, name: str | Non
     else:
         found = steps_between(times, None, clock)
     source = found.source + "; sorted oldest first" * ordered.was_sorted
-    notes = (*axis.notes, *[_NIGHTS_COUNT] * ("overnight" in source and clock.kind == "auto" and bool(found.rivals)))
-    timing = Timing(found.period, source, len(axis.labels) - len(values), notes)
-    return Observations(values, found.steps, labels, timing, False, name, found.rivals)
+    timing = Timing(found.period, source, len(axis.labels) - len(values), (*axis.notes, *found.notes))
+    return Observations(
+        values, found.steps, labels, timing, False, name, found.rivals, origin=Origin(len(axis.labels), rows, times)
+    )
 
 
 def _given_steps(given: Floats, rows: Integers, count: int) -> Floats:

@@ -9,7 +9,7 @@ import sympy
 from amle._codegen.graph import Graph, Value
 from amle._codegen.lowering import Lowering
 from amle._densities.powers import PowerSum
-from amle._densities.translation import LOG, X, parameter, to_sympy
+from amle._densities.translation import LOG, T0, T, X, parameter, to_sympy
 from amle._errors import ModelError
 from amle._modelling.equation import Equation
 
@@ -18,7 +18,7 @@ from amle._modelling.equation import Equation
 class Family:
     """A model whose Lamperti transform y = scale·x^power (scale·log x for power 0) has the drift
     ``pull/y + slope·y`` if ``radial``, and ``pull + slope·y`` if not. Its expansion and its density are
-    known in closed form."""
+    known in closed form. With time in the coefficients, the drift of y/scale is that over ``scale``."""
 
     radial: bool
     power: sympy.Expr
@@ -38,6 +38,7 @@ class Diffusion:
             if not exponent.is_even:
                 self.lower = 0.0  # such a power is positive only there
         self.drift, self.diffusion = (to_sympy(tree, self.lower >= 0) for tree in (equation.drift, equation.diffusion))
+        self.inputs, self.has_time = equation.inputs, self.drift.has(T) or self.diffusion.has(T)
         if self.diffusion == 0:
             raise ModelError("The diffusion simplifies to zero, and it must be positive.")
 
@@ -46,8 +47,11 @@ class Diffusion:
         """The paper's μ_Y."""
         return self.drift / self.diffusion - self.diffusion.diff(X) / 2
 
-    def at(self, graph: Graph, x: Value) -> Lowering:
-        return Lowering(graph, {self.x: x, **dict(zip(self.theta, graph.theta, strict=True))})
+    def at(self, graph: Graph, x: Value, t: Value | None = None) -> Lowering:
+        """By default at the time when the move starts."""
+        known = {self.x: x, **dict(zip(self.theta, graph.theta, strict=True))}
+        known |= {sympy.Symbol(name): graph.named[name] for name in self.inputs}
+        return Lowering(graph, known | ({T0: known[T], T: t or known[T]} if T in known else {}))
 
     @cached_property
     def unit_drift_powers(self) -> PowerSum | None:
@@ -78,7 +82,11 @@ class Diffusion:
         if power in (0, 1) and set(terms) <= {level, linear}:
             return Family(False, power, scale, terms.get(level, zero), slope)
         if power != 0 and self.lower >= 0 and set(terms) <= {inverse, linear}:
-            return Family(True, power, scale, sign * terms.get(inverse, zero) * scale, slope)
+            pull = sign * terms.get(inverse, zero) * scale
+            if pull.has(T):  # the law is known only if the Bessel process keeps its dimension
+                pull = sympy.Add(*(sign * each * scale for each in sympy.Add.make_args(terms[inverse])))
+                pull = sympy.powsimp(pull, combine="exp") if pull.has(T) else pull
+            return None if pull.has(T) else Family(True, power, scale, pull, slope)
         return None
 
     def coordinate(self, u: sympy.Symbol) -> tuple[sympy.Expr, sympy.Expr]:

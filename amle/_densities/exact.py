@@ -1,6 +1,7 @@
 """The exact log density of the closed-form family: a Gaussian or a Bessel law for y."""
 
 from functools import cache
+from typing import NamedTuple
 
 import sympy
 
@@ -10,31 +11,69 @@ from amle._densities.diffusion import Diffusion, Family
 from amle._densities.expansion import LOG_TWO_PI
 from amle._densities.move import MoveGraph
 from amle._densities.pseudo import log_normal
+from amle._densities.translation import T0, T
 
 # From √(ν² + z²) = 25 up, Debye's series is good to 3e-13 with 10 terms; below, 45 power terms reach 1e-16.
 _DEBYE_FROM = 25.0
 _DEBYE_TERMS = 10
 _POWER_TERMS = 45
+_FORGOTTEN, _MOST_HALVINGS = 50.0, 8  # so between 25 and 50 e-folds are kept
+
+
+class _Step(NamedTuple):
+    """In y = scale·h, for the scale at the start of the move."""
+
+    growth: Value  # the logarithm of the factor on y0
+    shift: Value  # the change of y that the slope, and for a Gaussian law the pull, lead to
+    variance: Value
 
 
 def log_density(model: Diffusion, family: Family, graph: MoveGraph) -> Value:
     start = model.at(graph, graph.x0)
     h0, h1 = transformed_ends(model, family, graph)
-    scale, growth = start(family.scale), start(family.slope) * graph.dt
-    variance = graph.dt * (2 * growth).through("exp_moment_0")
-    horizon = graph.dt * growth.through("exp_moment_0")
-    log_diffusion = log_power_diffusion(model, graph)
+    scale, (growth, shift, variance) = start(family.scale), _step(model, family, graph, h0)
+    log_diffusion, gap = log_power_diffusion(model, graph), scale * (h1 - h0) - shift
     if not family.radial:
-        return log_normal(scale * (h1 - h0) - start(model.unit_drift) * horizon, variance) - log_diffusion
+        return log_normal(gap, variance) - log_diffusion
 
     nu = start(family.pull) - 0.5
     # The boundary reflects for -1 < ν < 0. From -1 down it can only absorb, and that law has the index -ν.
     index = graph.where(nu + 1, nu, -nu)
-    gap = scale * (h1 - h0 - h0 * (start(family.slope) * horizon))
     z = scale**2 * growth.through("exp") / variance * (h0 * h1)
     log_ratio = (h1 / h0).through("log") - growth
     front = (scale / variance).through("log") + h1.through("log") + nu * log_ratio - gap**2 * (0.5 / variance)
     return front + _log_scaled_bessel(index, z) - log_diffusion
+
+
+def moments(model: Diffusion, graph: MoveGraph) -> list[Value]:
+    """For h, the transform of x without its scale: the log variance of a step, its growth, and either its mean from
+    h0 = 0 in standard deviations, or the pull of a radial law."""
+    family, start = model.family, model.at(graph, graph.x0)
+    assert family is not None
+    growth, shift, variance = _step(model, family, graph, graph.zero)
+    last = start(family.pull) if family.radial else shift / variance.through("sqrt")
+    log_variance = variance.through("log") - 2 * start(family.scale).through("log")
+    return [each + graph.where(graph.x0, 0, 0) for each in (log_variance, growth, last)]  # one for each transition
+
+
+def _step(model: Diffusion, family: Family, graph: MoveGraph, h0: Value) -> _Step:
+    start, dt = model.at(graph, graph.x0), graph.dt
+    slope, pull = start(family.slope), sympy.S.Zero if family.radial else family.pull
+    if not model.has_time:
+        is_at_x0 = not family.radial and h0 is not graph.zero
+        rate = start(model.unit_drift) if is_at_x0 else start(pull) + start(family.scale) * slope * h0
+        growth = slope * dt
+        return _Step(growth, rate * (dt * growth.through("exp_moment_0")), dt * (2 * growth).through("exp_moment_0"))
+    # The integrals run back in time from the end of the move. After a long gap, only its last stretch matters.
+    span = dt
+    for _ in range(0 if family.slope.has(T) else _MOST_HALVINGS):
+        span = graph.where(-slope * span - _FORGOTTEN, span / 2, span)
+    at = model.at(graph, graph.x0, graph.named["t"] + (dt - span * graph.abscissa))
+    later_growth = (span * graph.abscissa * graph.running(0, at(family.slope))).through("exp")
+    first_scale = family.scale.xreplace({T: T0})
+    rate = at(pull * first_scale / family.scale) + at(family.slope) * (start(family.scale) * h0)
+    variance = span * graph.integral((later_growth * at(first_scale / family.scale)) ** 2)
+    return _Step(dt * graph.integral(at(family.slope)), span * graph.integral(later_growth * rate), variance)
 
 
 def _log_scaled_bessel(nu: Value, z: Value) -> Value:

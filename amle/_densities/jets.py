@@ -12,6 +12,7 @@ from amle._codegen.graph import Value
 from amle._codegen.lowering import Lowering
 from amle._densities.diffusion import Diffusion
 from amle._densities.powers import Combination, PowerSum
+from amle._densities.taylor import TaylorSeries
 
 # Past this many terms in μ_Y, squaring it term by term costs more than Taylor arithmetic.
 _MAX_POWER_TERMS = 8
@@ -26,7 +27,7 @@ class Jet:
 
 
 def uses_powers(model: Diffusion) -> bool:
-    drift = model.unit_drift_powers
+    drift = None if model.has_time else model.unit_drift_powers
     return (model.lower, model.upper) == (0, math.inf) and drift is not None and len(drift.terms) <= _MAX_POWER_TERMS
 
 
@@ -43,7 +44,7 @@ def power_jet(model: Diffusion, at: Lowering, depth: int) -> Jet:
 
 
 def taylor_jet(model: Diffusion, at: Lowering, depth: int, dx_du: Value) -> Jet:
-    series = _TaylorSeries(model, at)
+    series = TaylorSeries(model, at)
     drift = model.unit_drift
     potential = [
         (series.convolution(drift, drift, m) + series(drift, m + 1) * (m + 1)) * (-math.factorial(m) / 2)
@@ -51,52 +52,3 @@ def taylor_jet(model: Diffusion, at: Lowering, depth: int, dx_du: Value) -> Jet:
     ]
     scale, shape = (1 / model.diffusion).as_independent(model.x, as_Add=False)
     return Jet(at(scale), dx_du * at(shape), Combination.of(at(drift)), [Combination.of(each) for each in potential])
-
-
-class _TaylorSeries:
-    """Taylor coefficients in y. Their cost is quadratic in the order; repeated differentiation swells."""
-
-    def __init__(self, model: Diffusion, at: Lowering) -> None:
-        self.model, self.at, self.graph = model, at, at.graph
-        self.known: dict[tuple[sympy.Expr, int], Value] = {}
-
-    def __call__(self, expression: sympy.Expr, k: int) -> Value:
-        if k == 0:
-            return self.at(expression)
-        if (expression, k) not in self.known:
-            varies = expression.has(self.model.x)
-            self.known[expression, k] = self._coefficient(expression, k) if varies else self.graph.zero
-        return self.known[expression, k]
-
-    def convolution(self, left: sympy.Expr, right: sympy.Expr, k: int) -> Value:
-        if left != right:
-            return self.graph.sum(self(left, j) * self(right, k - j) for j in range(k + 1))
-        twice = self.graph.sum(self(left, j) * self(left, k - j) for j in range((k + 1) // 2)) * 2
-        return twice if k % 2 else twice + self(left, k // 2) ** 2
-
-    def _coefficient(self, expression: sympy.Expr, k: int) -> Value:
-        x, graph = self.model.x, self.graph
-        if expression == x:
-            return self(self.model.diffusion, k - 1) / k
-        if expression.is_Add:
-            return graph.sum(self(term, k) for term in expression.args)
-        if expression.is_Mul:
-            constant, rest = expression.as_independent(x, as_Add=False)
-            factors = sympy.Mul.make_args(rest)
-            if len(factors) == 1:
-                return self.at(constant) * self(rest, k)
-            cut = 1 if len(factors) <= 4 else len(factors) // 2  # halves are shared among the terms of a derivative
-            return self.at(constant) * self.convolution(sympy.Mul(*factors[:cut]), sympy.Mul(*factors[cut:]), k)
-        if not expression.is_Pow:
-            return self._chain(expression.args[0], expression.fdiff(), k)
-        base, exponent = expression.args
-        if exponent.is_Integer and exponent > 0:  # no division: the base may be zero
-            return self.convolution(base ** (exponent // 2), base ** (exponent - exponent // 2), k)
-        parts = (
-            graph.product([self.at((exponent * j - (k - j)) / k), self(base, j), self(expression, k - j)])
-            for j in range(1, k + 1)
-        )
-        return graph.sum(parts) / self(base, 0)
-
-    def _chain(self, inner: sympy.Expr, outer_slope: sympy.Expr, k: int) -> Value:
-        return self.graph.sum(self(inner, j) * (j / k) * self(outer_slope, k - j) for j in range(1, k + 1))

@@ -6,7 +6,7 @@ from amle._codegen.assembler import assemble
 from amle._codegen.bytecode import Bytecode
 from amle._codegen.derivatives import Differentiator, upper_triangle
 from amle._codegen.graph import Program, Value
-from amle._densities import closed_form, exact, expansion, information, jets, pseudo, quadrature, scheme
+from amle._densities import closed_form, exact, expansion, information, jets, pseudo, quadrature, scheme, timed
 from amle._densities.coefficients import coefficients
 from amle._densities.diffusion import Diffusion, analyse
 from amle._densities.move import MoveGraph
@@ -19,7 +19,9 @@ from amle._modelling.nodes import as_lists
 def log_density(model: Diffusion, graph: MoveGraph, method: str, order: int) -> Value:
     family = model.family
     if method in EXPANSIONS:
-        if family is not None:
+        if model.has_time:
+            terms = timed.terms(model, graph, order)
+        elif family is not None:
             terms = closed_form.terms(model, family, graph, order)
         else:
             assert order <= MAX_GENERAL_ORDER + ORDERS_TO_JUDGE
@@ -29,8 +31,8 @@ def log_density(model: Diffusion, graph: MoveGraph, method: str, order: int) -> 
         return pseudo.log_density(model, graph, method)
     if family is None:
         raise ModelError(
-            'This model has no exact density. Use method="numerical", or one of brownian, gbm, vasicek, '
-            "exp_ou, cir, three_halves and radial_ou."
+            f'This model has no exact density. Use method="{"composed" if model.has_time else "numerical"}", or one '
+            "of brownian, gbm, vasicek, exp_ou, cir, three_halves and radial_ou."
         )
     return exact.log_density(model, family, graph)
 
@@ -47,10 +49,13 @@ def program(request: Request) -> Program:
         return coefficients(request.equation, request.order, request.form)
     if request.output == "information":
         return information.first_order_integrands(model)
-    graph = MoveGraph(size)
+    graph = MoveGraph(size, model.inputs)
+    if request.output == "moments":
+        return Program(graph, exact.moments(model, graph), [])
     if request.output == "scoring":
         return Program(graph, [], pseudo.scoring(model, graph, bool(request.form)), facts=_facts(model))
     value = log_density(model, graph, request.method, request.order)
+    value = value * graph.column("weight") if request.form else value
     total, derive = graph.total(value), Differentiator(graph)
     if request.output == "value":
         return Program(graph, [value], [total], jets.uses_powers(model))

@@ -17,15 +17,18 @@ def log_density(model: Diffusion, graph: MoveGraph, method: str) -> Value:
     at, x, dt = model.at(graph, graph.x0), graph.x0, graph.dt
     mu, move = at(model.drift), graph.x1 - graph.x0
 
+    def in_time(value: Value) -> Value:
+        return slope(value, graph.named["t"]) if model.has_time else graph.zero
+
     # The mean of the move, and its variance in units of σ²·dt.
     mean, spread = mu * dt, graph.constant(1)
     if method != "euler":
         variance, mu_slope = at(model.diffusion**2), slope(mu, x)
-        bend = variance * slope(mu_slope, x) / 2
+        bend = variance * slope(mu_slope, x) / 2 + in_time(mu)
     if method == "kessler":
         correction = (mu * mu_slope + bend) * (dt**2 / 2)
         variance_slope = slope(variance, x)
-        variance_drift = mu * variance_slope + variance * slope(variance_slope, x) / 2
+        variance_drift = mu * variance_slope + variance * slope(variance_slope, x) / 2 + in_time(variance)
         second_order = (variance * mu_slope + variance_drift / 2) * dt**2
         mean, spread = mean + correction, 1 + (second_order - correction * (2 * mean + correction)) / (variance * dt)
     elif method == "shoji_ozaki":

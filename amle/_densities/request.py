@@ -7,22 +7,26 @@ from typing import Literal
 from amle._modelling.equation import Equation
 
 EXPANSIONS = ("expansion", "log_expansion")
-TRUE_METHODS = ("exact", "numerical")
+TRUE_METHODS = ("exact", "numerical", "composed")
 METHODS = (*EXPANSIONS, *TRUE_METHODS, "euler", "kessler", "shoji_ozaki")
 
 MAX_CLOSED_FORM_ORDER = 14
 MAX_GENERAL_ORDER = 8
+MAX_ORDER_WITH_TIME = 6
 ORDERS_TO_JUDGE = 2  # a fit of order J is judged by orders J + 1 and J + 2
 
 # value:        rows and sum of the log density
 # scores:       rows of it and its gradient; their sums and the gradient's outer product
 # gradient:     sums of it and its gradient
-# curvature:    those and its Hessian
+# curvature:    those and its Hessian; with ``form`` 1, each log density is multiplied by the column ``weight``
+# moments:      rows that describe the exact law of each step
 # scoring:      Euler's least-squares sums, for start values; with ``form`` 1, the diffusion is taken midway
 # substep:      one step of the simulation scheme; ``form`` is 1 for a lower wall, plus 2 for an upper one
 # information:  rows of the integrands of the first-order Fisher information
 # coefficients: rows for the numerical density, with derivatives to ``order``; near the wall ``form``, if there is one
-Output = Literal["value", "scores", "gradient", "curvature", "scoring", "substep", "information", "coefficients"]
+Output = Literal[
+    "value", "scores", "gradient", "curvature", "moments", "scoring", "substep", "information", "coefficients"
+]
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ def substep(model: Diffusion, has_lower: bool, has_upper: bool) -> Program:
     """From a state, a normal draw and the time left, the next state and the time then left."""
     graph = Graph(len(model.theta))
     x, draw, left, lower, upper = map(graph.column, ("x", "draw", "left", "lower", "upper"))
+    for name in model.inputs:
+        graph.column(name)
     at, one = model.at(graph, x), graph.constant(1)
     per_below, per_above = has_lower / (x - lower), has_upper / (upper - x)
     du_dx = per_below + per_above if has_lower or has_upper else one
@@ -30,10 +32,20 @@ def substep(model: Diffusion, has_lower: bool, has_upper: bool) -> Program:
     bend = (a2 * b) ** 2 + graph.where(a2, a2, -a2) * a**2 + 1e-300
     rate = (a1**2 + b1**4 + (b * b2) ** 2 + (a * b1 / b) ** 2).through("sqrt")
     rate += (bend.through("log") / 3).through("exp")
+    a_dot = b_dot = graph.zero
+    if model.has_time:
+        a_dot, b_dot = (slope(each, graph.named["t"]) for each in (a, b))
+        for change, power in (
+            (a_dot, 3),
+            (b_dot, 2),
+            (slope(a_dot, graph.named["t"]), 5),
+            (slope(b_dot, graph.named["t"]), 4),
+        ):
+            rate += (((change / b) ** 2 + 1e-300).through("log") / power).through("exp")
     h = graph.where(rate * left - _RESOLUTION, _RESOLUTION / rate, left)
     w = h.through("sqrt") * draw
     step = a * h + b * w + b * b1 * (w**2 - h) / 2
-    step += (a1 * b + a * b1 + b**2 * b2 / 2) * w * h / 2 + (a * a1 + b**2 * a2 / 2) * h**2 / 2
+    step += (a1 * b + a * b1 + b**2 * b2 / 2 + b_dot) * w * h / 2 + (a * a1 + b**2 * a2 / 2 + a_dot) * h**2 / 2
 
     # The change of x, not x from u, which a far wall would round.
     if has_lower or has_upper:

@@ -3,9 +3,10 @@
 import sympy
 
 from amle._codegen import expressions
-from amle._modelling.nodes import Call, Node, Number, Parameter, Power, Product, Sum, fold
+from amle._modelling.nodes import Call, Input, Node, Number, Parameter, Power, Product, Sum, fold
 
-X = sympy.Symbol("x")
+X, T = sympy.symbols("x t")
+T0 = sympy.Symbol("t0")  # the time at the start of a move, in what is not to change along it
 LOG = expressions.function("log")
 
 
@@ -22,6 +23,8 @@ def to_sympy(tree: Node, is_positive: bool) -> sympy.Expr:
                 return sympy.Rational(value)
             case Parameter(position):
                 return parameter(position)
+            case Input(column):
+                return sympy.Symbol(column)
             case Sum():
                 return sympy.Add(*parts)
             case Product():
@@ -40,10 +43,12 @@ def to_sympy(tree: Node, is_positive: bool) -> sympy.Expr:
 
 
 def to_nodes(expression: sympy.Expr) -> Node:
-    """The way back, for an expression in the parameters alone."""
+    """The way back, for an expression without x."""
     if expression.is_Atom:
         value = expressions.number(expression)
-        return Parameter(int(expression.name[1:])) if value is None else Number(value)
+        if value is not None:
+            return Number(value)
+        return Parameter(int(expression.name[1:])) if expression.name[0] == "p" else Input(expression.name)
     parts = tuple(map(to_nodes, expression.args))
     if isinstance(expression, expressions.Whole):
         return parts[0]
@@ -60,7 +65,7 @@ def _power_of_x(expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
 
 
 def _power(base: sympy.Expr, exponent: sympy.Expr, is_positive: bool) -> sympy.Expr:
-    if exponent.has(X):
+    if exponent.has(X, T):
         return sympy.exp(exponent * _log(base, is_positive))
     # With a free exponent, x^g·c^-g could overflow where (x/c)^g does not.
     splits = is_positive and exponent.is_Rational and not expressions.is_steep(base, exponent)

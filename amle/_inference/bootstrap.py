@@ -1,19 +1,20 @@
 """The parametric bootstrap."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from amle._data.numbers import as_count, as_probability
-from amle._data.observations import Observations
+from amle._data.pooled import Pooled
 from amle._errors import ConvergenceWarning, ModelError, warn
-from amle._inference.replications import Replications, plan
-from amle._law.process import Process
+from amle._inference.fitted import Fitted
+from amle._inference.replications import PooledReplications, Replications, batches, from_the_estimate, plan
+from amle._inference.separate_bootstrap import separate_bootstrap
+from amle._inference.separate_fitted import SeparateFitted
 from amle._modelling.roles import roles
-from amle._search.guesses import needs_a_search
 from amle._search.problem import Options
 from amle._search.tasks import run_batches
 
@@ -48,6 +49,7 @@ class Bootstrap:
     replications: pd.DataFrame
     failed: int
     unreliable: int
+    _shift: pd.Series  # the estimates less the values that were simulated
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Basic bootstrap intervals: the replications' quantiles reflected about the estimate.
@@ -68,7 +70,7 @@ class Bootstrap:
     def _interval(self, alpha: float) -> pd.DataFrame:
         tail = as_probability(alpha, "alpha") / 2
         draws = self.replications.loc[_succeeded(self.replications, self.params.index), self.params.index]
-        twice = (2 * (self.params + self.bias)).where(self.bse.notna() & (not self._has_too_few))
+        twice = (2 * (self.params + self.bias) - self._shift).where(self.bse.notna() & (not self._has_too_few))
         return pd.DataFrame({"lower": twice - draws.quantile(1 - tail), "upper": twice - draws.quantile(tail)})
 
     def __repr__(self) -> str:
@@ -85,20 +87,24 @@ class Bootstrap:
         return f"Parametric bootstrap: {counts}\n{table.to_string(float_format='{:.4g}'.format)}"
 
 
-def bootstrap(
-    process: Process, sample: Observations, options: Options, reps: int, seed: Any, executor: Any
-) -> Bootstrap:
-    batches = plan(process, as_count(reps, "reps", 2), sample.nobs, sample.steps, float(sample.values[0]), seed)
-    # From the estimate, so that each replication finds the same maximum and not its mirror or a rival.
-    start = (
-        {p: float(process.theta[p]) for p in options.free.tolist()}
-        if needs_a_search(replace(options, start={}))
-        else {}
-    )
-    frames = run_batches(_fit_replications, batches, replace(options, start=start), executor, "replications")
-    table, names = pd.concat(frames, ignore_index=True), list(process.model.params)
+def bootstrap(fitted: Fitted, reps: int, seed: Any, executor: Any) -> Bootstrap:
+    sample, process, names, reps = fitted.sample.load(), fitted.process, list(fitted.params), as_count(reps, "reps", 2)
+    options, truth = fitted.options, fitted.values
+    if isinstance(fitted, SeparateFitted):
+        table, truth = separate_bootstrap(fitted, reps, seed, executor)
+    else:
+        if isinstance(sample, Pooled):
+            recipes: list[Any] = [
+                PooledReplications(process, sample, *each) for each in batches(reps, sample.nobs, seed)
+            ]
+        else:
+            recipes = plan(process, reps, sample.nobs, sample.steps, float(sample.values[0]), seed, sample.inputs)
+        frames = run_batches(
+            _fit_replications, recipes, from_the_estimate(options, process.theta), executor, "replications"
+        )
+        table = pd.concat(frames, ignore_index=True)
     succeeded = _succeeded(table, names)
-    draws, estimate = table.loc[succeeded, names], pd.Series(process.theta, names)
+    draws, estimate = table.loc[succeeded, names], pd.Series(fitted.values, names)
     failed, unreliable = len(table) - len(draws), int((succeeded & ~table["reliable"]).sum())
     if len(draws) < 2:
         raise ModelError(f"The bootstrap failed in {failed} of {reps} replications. {table['message'].max()}")
@@ -109,34 +115,42 @@ def bootstrap(
             + "The reasons are in replications['message'].",
             ConvergenceWarning,
         )
-    is_free = np.isin(np.arange(len(names)), options.free)
+    is_free = np.isin(np.arange(len(names)), fitted.free)
     middle_spread = (draws.quantile(0.75) - draws.quantile(0.25)) / 1.349
     if (is_wild := (draws.std() > _WILD * middle_spread) & is_free).any():
         warn(
-            f"A few wild replications would decide the mean of {', '.join(draws.columns[is_wild])}, so the bias is "
+            f"A few wild replications would decide the mean of {', '.join(draws.columns[is_wild][:8])}, so the bias is "
             "the median error, and the standard error comes from the quartiles.",
             ConvergenceWarning,
         )
-    bias = (draws.mean().mask(is_wild, draws.median()) - estimate).where(is_free, 0)
+    bias = (draws.mean().mask(is_wild, draws.median()) - truth).where(is_free, 0)
     corrected, rate = estimate - bias, roles(process.model._equation).rate
-    impossible = (corrected < options.lower) | (corrected > options.upper)
-    if rate is not None and corrected.iloc[rate] <= 0 < estimate.iloc[rate]:
-        impossible.iloc[rate] = True
+    plain = [process.model.params.index(name.partition("[")[0]) for name in names]
+    impossible = (corrected < options.lower[plain]) | (corrected > options.upper[plain])
+    impossible |= (np.array(plain) == rate) & (corrected <= 0) & (estimate > 0)
     if impossible.any():
         warn(
-            f"The bias of {', '.join(corrected.index[impossible])} is so large that the corrected value is past a "
+            f"The bias of {', '.join(corrected.index[impossible][:8])} is so large that the corrected value is past a "
             "bound or shows no mean reversion. The series is too short to measure it.",
             ConvergenceWarning,
         )
     return Bootstrap(
-        corrected, bias, draws.std().mask(is_wild, middle_spread).where(is_free), table, failed, unreliable
+        corrected,
+        bias,
+        draws.std().mask(is_wild, middle_spread).where(is_free),
+        table,
+        failed,
+        unreliable,
+        estimate - truth,
     )
 
 
 def _succeeded(table: pd.DataFrame, names: Iterable[str]) -> pd.Series:
     """Converged, with every parameter identified."""
-    return table["converged"] & ~np.isinf(table[[f"{name}_se" for name in names]]).any(axis=1)
+    return table["converged"] & ~np.isinf(table[table.columns.intersection([f"{name}_se" for name in names])]).any(
+        axis=1
+    )
 
 
-def _fit_replications(replications: Replications, options: Options) -> pd.DataFrame:
+def _fit_replications(replications: Replications | PooledReplications, options: Options) -> pd.DataFrame:
     return replications.simulate(options.threads).fit(options)

@@ -14,6 +14,8 @@ from amle._law.equilibria import zeros_of_the_drift
 from amle._modelling import formula
 from amle._modelling.evaluation import change, evaluate, slope
 from amle._modelling.nodes import Node, has_state, parameters
+from amle._modelling.roles import roles
+from amle._search.probes import Probes
 
 _POINTS_ALONG = 2001
 
@@ -30,6 +32,8 @@ def _tree(fitted: Fitted, name: str, text: Any) -> Node:
         raise ModelError(f"The formula for {name} must be a string, not {text!r}.")
     tree, known = formula.parse(text, f"formula for {name}"), fitted.options.model.params
     unknown = [each for each in formula.names(tree) if each not in (*known, "pi")] + ["x"] * has_state(tree)
+    for each in formula.names(tree):
+        fitted.owner(each)  # it raises for a parameter with a value for each path
     if unknown:
         raise ModelError(f"The formula for {name} has {unknown[0]}, but the parameters are {', '.join(known)}.")
     return formula.numbered(tree, known)
@@ -101,7 +105,7 @@ class Equilibrium(NamedTuple):
 def equilibria(fitted: Fitted) -> list[Equilibrium]:
     drift, theta, found = fitted.options.model._equation.drift, fitted.process.theta, []
     low, high = fitted.sample.extremes
-    for x, is_stable in zeros_of_the_drift(fitted.process, low, high):
+    for x, is_stable in zeros_of_the_drift(fitted.one_process("equilibria"), low, high):
         rate = slope(drift, theta, x)
         x_gradient = np.where((pull := _gradient(drift, theta, x)) == 0, 0, -pull / rate)
         h = 1e-5 * (min(high - low, abs(x)) if np.isnan(fitted.process.drift(np.array(-x))) else high - low)
@@ -122,6 +126,8 @@ def equilibria_table(fitted: Fitted) -> pd.DataFrame:
 
 def stable_equilibria(fitted: Fitted) -> list[Equilibrium]:
     """Those among the data, or else the nearest. None if the drift is zero."""
+    if fitted.params != fitted.options.model.params or fitted.options.model._equation.inputs:
+        return _of_a_moving_level(fitted)
     try:
         stable = [each for each in equilibria(fitted) if each.stable]
     except ModelError:
@@ -129,3 +135,21 @@ def stable_equilibria(fitted: Fitted) -> list[Equilibrium]:
     low, high = fitted.sample.extremes
     among = [each for each in stable if low <= each.x <= high]
     return among or sorted(stable, key=lambda each: max(low - each.x, each.x - high))[:1]
+
+
+@np.errstate(all="ignore")
+def _of_a_moving_level(fitted: Fitted) -> list[Equilibrium]:
+    """Where time, outside series or the path move the level, a drift that is linear in x can still have one rate."""
+    drift, theta, names = fitted.options.model._equation.drift, fitted.process.theta, fitted.options.model.params
+    probes = Probes.of(fitted.batch, np.zeros(1, dtype=np.int64))
+    rates = -probes.slopes(drift, theta[None])
+    if not roles(fitted.options.model._equation).affine or not np.ptp(rates) < 1e-9 * rates.min():
+        return []
+    low, high = (
+        change(drift, theta[:, None], np.eye(len(theta)), np.full(len(theta), x), probes.at((0, 0)).inputs)
+        for x in fitted.sample.extremes
+    )
+    gradient = np.where(np.isclose(low, high, rtol=1e-12, atol=0), 0, (low - high) / np.ptp(fitted.sample.extremes))
+    if any(names[p] not in fitted.params for p in np.flatnonzero(gradient)):
+        return []
+    return [Equilibrium(np.nan, True, float(rates[0, 0]), np.nan, fitted.error_of(gradient))]

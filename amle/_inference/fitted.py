@@ -1,12 +1,15 @@
 """One finished fit, as all that follows it needs it."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from amle._arrays import Floats
+from amle._arrays import Floats, Integers
 from amle._data.intake import Sample
+from amle._data.observations import Observations
+from amle._data.pooled import Pooled
 from amle._law.process import Process
 from amle._likelihood.density import Density
 from amle._search.covariance import covariance
@@ -27,8 +30,39 @@ class Fitted:
         return Process(self.options.model, self.estimates.theta[0])
 
     @property
+    def params(self) -> tuple[str, ...]:
+        """The names of all that was estimated or fixed."""
+        return self.options.model.params
+
+    @property
+    def values(self) -> Floats:
+        return self.process.theta
+
+    @property
+    def free(self) -> Integers:
+        """Positions in ``params``."""
+        return self.options.free
+
+    @property
     def batch(self) -> Batch:
         return Batch.of_one(self.sample)
+
+    def as_one_process(self, sample: Observations) -> tuple[Process, Observations]:
+        """A process that holds for every transition of this part of the data, and the part with its inputs."""
+        return self.process, sample
+
+    def one_process(self, what: str) -> Process:
+        return self.process
+
+    def owner(self, name: str) -> tuple["Fitted", str]:
+        """The fit in which an entry of ``params`` is a parameter of the model, and its name there."""
+        return self, name
+
+    def path(self, number: int) -> "Fitted":
+        assert isinstance(self.sample, Pooled)
+        return PathFitted(
+            self.sample.path(number), self.options, self.estimates, whole=self.batch, matrix=self.covariance
+        )
 
     @property
     def density(self) -> Density:
@@ -40,12 +74,20 @@ class Fitted:
         return self.estimates.status[0] == Status.CONVERGED and not self.estimates.entangled.any()
 
     def covariance(self, cov_type: str | None = None) -> Floats:
-        """NaN in the row and the column of a fixed parameter."""
+        """Of the model's parameters. NaN in the row and the column of a fixed parameter."""
         kind, free = check_cov_type(cov_type or self.options.cov_type), self.options.free
         if kind not in self._covariances:
             matrix = self._covariances[kind] = np.full((len(self.process.theta),) * 2, np.nan)
             matrix[free[:, None], free] = covariance(self.estimates, self.batch, self.options, kind)[0]
         return self._covariances[kind].copy()
+
+    def block(self, positions: Sequence[int] | Integers, cov_type: str | None = None) -> Floats:
+        """The covariance of some entries of ``params``."""
+        return self.covariance(cov_type)[np.array(positions)[:, None], np.array(positions)]
+
+    def all_errors(self) -> Floats:
+        """Of every entry of ``params``."""
+        return self.errors()
 
     @np.errstate(invalid="ignore")
     def errors(self, cov_type: str | None = None) -> Floats:
@@ -57,3 +99,18 @@ class Fitted:
         used = np.intersect1d(np.flatnonzero(gradient), self.options.free)
         matrix = self.covariance()[np.ix_(used, used)]
         return np.inf if np.isinf(matrix).any() else float(np.sqrt(gradient[used] @ matrix @ gradient[used]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PathFitted(Fitted):
+    """One path of a pooled fit. Its likelihood and its covariance are those of all paths."""
+
+    whole: Batch
+    matrix: Callable[[str | None], Floats]
+
+    @property
+    def batch(self) -> Batch:
+        return self.whole
+
+    def covariance(self, cov_type: str | None = None) -> Floats:
+        return self.matrix(cov_type)

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from amle._arrays import Floats
+from amle._arrays import Floats, Inputs
 from amle._errors import ModelError
+from amle._law.exact_law import GaussianLaw
 from amle._law.process import Process
 from amle._simulation.simulate import draw_paths
 
@@ -13,12 +14,21 @@ _PATHS, _STEPS_AT_A_TIME = 20_000, 64
 
 
 def forecast(
-    process: Process, x0: float, steps: int, dt: float, levels: list[float], random: np.random.Generator, threads: int
+    process: Process,
+    x0: float,
+    steps: int,
+    dt: float,
+    levels: list[float],
+    random: np.random.Generator,
+    threads: int,
+    inputs: Inputs,
 ) -> pd.DataFrame:
     ahead, law = np.arange(1, steps + 1), process.exact_law
     if law is not None:
         mean = law.means(x0, dt * ahead)
         quantiles = law.quantiles(x0, dt * ahead[:, None], special.ndtri(levels))
+    elif inputs and (exact := process.exact_steps(dt, inputs)) is not None and isinstance(exact[0], GaussianLaw):
+        mean, quantiles = exact[0].ahead(x0, exact[1], special.ndtri(levels))
     else:
         states: Floats = np.full(_PATHS, x0)
         mean, quantiles = np.empty(steps), np.empty((steps, len(levels)))
@@ -27,7 +37,8 @@ def forecast(
             count = min(_STEPS_AT_A_TIME, steps - first)
             ahead_of_now = np.repeat(states[:, None], count, axis=1)
             if alive.any():
-                drawn = draw_paths(process, int(alive.sum()), count, dt, states[alive], random, threads)
+                known = {name: each[first : first + count] for name, each in inputs.items()}
+                drawn = draw_paths(process, int(alive.sum()), count, dt, states[alive], random, threads, known)
                 ahead_of_now[alive] = drawn.values[:, 1:]
                 alive[alive] = ~drawn.is_absorbed
             if (explodes := ~np.isfinite(ahead_of_now).all(axis=0)).any():

@@ -19,16 +19,17 @@ _OPEN_REACH = 12  # standard errors that a curve shows of a side on which it nev
 
 
 def profile_intervals(fitted: Fitted, critical: float) -> pd.DataFrame:
-    names, ends = fitted.options.model.params, np.full((len(fitted.process.theta), 2), np.nan)
-    for p in fitted.options.free.tolist():
+    names, ends = fitted.params, np.full((len(fitted.params), 2), np.nan)
+    for p in fitted.free.tolist():
         ends[p] = _profile(fitted, names[p]).interval(critical)
-    if lost := [names[p] for p in fitted.options.free if np.isnan(ends[p]).any()]:
+    if lost := [names[p] for p in fitted.free if np.isnan(ends[p]).any()]:
         warn(f"The profile of {', '.join(lost)} could not be followed to an end, which is NaN.", ConvergenceWarning)
     return pd.DataFrame(ends, names, ["lower", "upper"])
 
 
 def profile_table(fitted: Fitted, name: str, values: Any) -> pd.DataFrame:
-    profile, names = _profile(fitted, name), fitted.options.model.params
+    profile = _profile(fitted, name)
+    names = profile.fitted.options.model.params
     if "llf" in names:
         raise ModelError("A parameter has the name of another column of the table (llf). Rename it.")
     grid = _grid(profile) if values is None else np.unique(as_floats(values, "values"))
@@ -37,7 +38,8 @@ def profile_table(fitted: Fitted, name: str, values: Any) -> pd.DataFrame:
         raise DataError(f"values must be finite numbers within the bounds of {name}.")
     points = profile.curve(grid)
     table = pd.DataFrame(np.where(np.isnan(points.llf)[:, None], np.nan, points.theta), columns=names)
-    return pd.concat([pd.DataFrame({name: grid, "llf": points.llf}), table.drop(columns=name)], axis=1)
+    hidden = [each for p, each in enumerate(names) if p == profile.position or each not in profile.fitted.params]
+    return pd.concat([pd.DataFrame({name: grid, "llf": points.llf}), table.drop(columns=hidden)], axis=1)
 
 
 def profile_panels(fitted: Fitted, names: Iterable[str], critical: float) -> list[ProfilePanel]:
@@ -53,6 +55,7 @@ def profile_panels(fitted: Fitted, names: Iterable[str], critical: float) -> lis
 
 
 def _profile(fitted: Fitted, name: str) -> Profile:
+    fitted, name = fitted.owner(name)
     [position] = parameters.by_position(fitted.options.model, {name: 0}, "The profile")
     if position in fitted.options.fixed:
         raise ModelError(f"{name} was fixed in the fit, so it has no profile.")

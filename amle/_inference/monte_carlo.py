@@ -18,7 +18,7 @@ from amle._law.process import Process
 from amle._law.stationary import stationary_law
 from amle._modelling import parameters
 from amle._modelling.catalogue import resolve
-from amle._modelling.model import Model
+from amle._modelling.model import Model, refuse_inputs
 from amle._search import matrices
 from amle._search.judge import judge_of
 from amle._search.problem import Options, check_options
@@ -106,6 +106,7 @@ def monte_carlo(
     """
     options = check_options(resolve(model, params), method="expansion", cov_type=cov_type)
     model = options.model
+    refuse_inputs(model, "stationary law for such a study")
     if not model.params:
         raise ModelError("The model has no parameters to estimate.")
     process, dt = Process(model, parameters.vector(model, params)), as_step(dt)

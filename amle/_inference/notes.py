@@ -9,12 +9,13 @@ from amle._errors import ModelError
 from amle._inference.derived import stable_equilibria
 from amle._inference.fitted import Fitted
 from amle._inference.profile import Points, Profile
+from amle._inference.separate_fitted import SeparateFitted
 from amle._kernels.panel import Panel
 from amle._law.process import Process
 from amle._law.stationary import stationary_law
 from amle._likelihood import numerical
 from amle._modelling.model import ends
-from amle._modelling.nodes import has_state
+from amle._modelling.nodes import has_state, parameters
 from amle._search.estimates import on_bounds
 from amle._search.mirrors import mirrors_of
 from amle._search.rivals import CLOSE, cannot_be_ranked, rival_text
@@ -24,6 +25,7 @@ _NOTABLE_WEIGHT = 1e-3
 _LONG_SPAN = 30
 _CRITICAL, _PLAINLY_WRONG = 1.96, 1.5  # the factor by which the profile may be deeper or shallower at its ends
 _MOST_MIRRORS = 3
+_NOTABLE_BIAS = 0.3  # standard errors
 
 
 @np.errstate(all="ignore")
@@ -33,6 +35,10 @@ def notes(fitted: Fitted) -> list[str]:
         found += [*_mirrors(fitted), *_rival(fitted), *_short_span(fitted), *_skewed_profiles(fitted)]
     if "pi" in np.array(fitted.options.model.params)[fitted.options.free]:
         found.append("pi is a fitted parameter here. For the constant, write 3.141592653589793.")
+    if isinstance(fitted, SeparateFitted):
+        return found + _bias_of_short_paths(fitted)
+    if fitted.options.model._equation.inputs:
+        return found
     return found + _weight_beyond_the_domain(fitted.process, sample.extremes, sample.duration / sample.nobs)
 
 
@@ -63,10 +69,30 @@ def _short_span(fitted: Fitted) -> list[str]:
         return []
     if (span := fastest.rate * fitted.sample.duration) > _LONG_SPAN:
         return []
+    is_plain = not fitted.options.model._equation.inputs and fitted.batch.paths is None
     return [
         f"The series spans only {span / np.log(2):.3g} half-lives. That is too short for the normal interval of the "
         "speed of reversion: the estimate is biased upwards, and a random walk often seems to revert as fast. "
-        "Use reversion_test() to tell, and bootstrap() for the bias."
+        + (
+            "Use reversion_test() to tell, and bootstrap() for the bias."
+            if is_plain
+            else "Use bootstrap() for the bias."
+        )
+    ]
+
+
+def _bias_of_short_paths(fitted: SeparateFitted) -> list[str]:
+    """Each path's own values take up about one degree of freedom each, and a level raises the speed by about 3/T."""
+    count, errors = len(fitted.pooled.paths), np.array([each.rate_se for each in stable_equilibria(fitted)])
+    of_scale = count * len(fitted.data.separate) / np.sqrt(2 * fitted.sample.nobs)
+    in_drift = set(fitted.data.separate.tolist()) & set(parameters(fitted.options.model._equation.drift))
+    of_rate = 3 * count / fitted.sample.duration / errors.min() if len(errors) else np.inf if in_drift else 0
+    if not len(fitted.options.free) or max(of_scale, of_rate * bool(in_drift)) < _NOTABLE_BIAS:
+        return []
+    return [
+        "Values for each path bias the shared parameters, above all the speed of reversion, which comes out too "
+        "high on short paths. That bias does not shrink with more paths, so the intervals are too hopeful. "
+        "bootstrap() corrects it."
     ]
 
 

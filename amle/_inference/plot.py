@@ -8,13 +8,14 @@ from scipy import special
 
 from amle._arrays import Floats
 from amle._data.observations import Observations
+from amle._data.pooled import Pooled
 from amle._errors import ModelError
 from amle._law.distribution import StationaryDistribution
 from amle._law.process import Process
 from amle._law.stationary import stationary_law
 from amle._modelling.model import label
 
-_MOST_BINS, _LEAST_IN_A_BIN, _MOST_POINTS = 20, 15, 4000
+_MOST_BINS, _LEAST_IN_A_BIN, _MOST_POINTS, _MOST_PATHS = 20, 15, 4000, 30
 _DATA, _MODEL = "#1f5f8b", "#d1495b"
 _HISTORY = 3  # the past that a forecast shows, in its own length
 FAN = (0.025, 0.1, 0.25, 0.75, 0.9, 0.975)
@@ -42,11 +43,15 @@ def plot(process: Process, sample: Observations, residuals: Floats) -> Any:
     grid = figure.add_gridspec(2, 3)
     series, qq, drift, diffusion = map(figure.add_subplot, (grid[0, :2], grid[1, 2], grid[1, 0], grid[1, 1]))
     figure.suptitle(f"{label(process.model)} fitted to {name}", parse_math=False)
-    _draw_series(series, _times(sample), sample.values)
+    paths = (
+        [sample.path(k) for k in range(min(len(sample.paths), _MOST_PATHS))] if isinstance(sample, Pooled) else [sample]
+    )
+    for path in paths:
+        _draw_series(series, _times(path), path.values, 1 if len(paths) == 1 else 0.5)
     _draw_quantiles(qq, residuals)
     _draw_coefficients(drift, diffusion, process, sample)
     _draw_long_run(histogram := figure.add_subplot(grid[0, 2]), process, sample)
-    series.set_title("Series")
+    series.set_title(f"Paths ({len(paths)} of {len(sample.paths)})" if isinstance(sample, Pooled) else "Series")
     for set_label in (series.set_ylabel, drift.set_xlabel, diffusion.set_xlabel, histogram.set_xlabel):
         set_label(name, parse_math=False)  # a column called $a$ is text
     return figure
@@ -100,11 +105,13 @@ def _times(sample: Observations) -> Any:
     index = sample.index.to_timestamp() if isinstance(sample.index, pd.PeriodIndex) else sample.index
     if isinstance(index, pd.DatetimeIndex):
         return index
+    if "t" in sample.inputs:
+        return sample.inputs["t"]
     return np.concatenate([[0], np.cumsum(np.broadcast_to(sample.steps, sample.nobs))])
 
 
-def _draw_series(axes: Any, times: Any, values: Floats) -> None:
-    axes.plot(times, values, color=_DATA, linewidth=0.8)
+def _draw_series(axes: Any, times: Any, values: Floats, opacity: float = 1) -> None:
+    axes.plot(times, values, color=_DATA, linewidth=0.8, alpha=opacity)
     if isinstance(times, pd.DatetimeIndex):
         from matplotlib import dates
 
@@ -116,8 +123,8 @@ def _draw_series(axes: Any, times: Any, values: Floats) -> None:
 
 def _draw_long_run(axes: Any, process: Process, sample: Observations) -> None:
     """Each value weighs as much as the time until the next."""
-    bins, weights = int(np.clip(np.sqrt(sample.nobs), 5, 60)), np.broadcast_to(sample.steps, sample.nobs)
-    heights, _, _ = axes.hist(sample.values[:-1], bins, weights=weights, density=True, color=_DATA, alpha=0.5)
+    bins, weights = int(np.clip(np.sqrt(sample.nobs), 5, 60)), np.broadcast_to(sample.columns["dt"], sample.nobs)
+    heights, _, _ = axes.hist(sample.columns["x0"], bins, weights=weights, density=True, color=_DATA, alpha=0.5)
     try:
         law = StationaryDistribution(stationary_law(process, float(sample.values[0]), within_domain=False))
     except ModelError:
@@ -144,25 +151,30 @@ def _draw_quantiles(axes: Any, residuals: Floats) -> None:
 
 
 def _draw_coefficients(drift: Any, diffusion: Any, process: Process, sample: Observations) -> None:
-    x0, moves, steps = sample.values[:-1], np.diff(sample.values), np.broadcast_to(sample.steps, sample.nobs)
-    rows = []
+    columns, rows = sample.columns, []
+    x0, moves, steps = columns["x0"], columns["x1"] - columns["x0"], np.broadcast_to(columns["dt"], sample.nobs)
+    drifts, variances = process.drift(x0, columns) * steps, process.diffusion(x0, columns) ** 2
     for members in np.array_split(np.argsort(x0), np.clip(sample.nobs // _LEAST_IN_A_BIN, 1, _MOST_BINS)):
         time = steps[members].sum()
         mean = moves[members].sum() / time
         squares = (moves[members] - mean * steps[members]) ** 2 / steps[members]
         spread = np.sqrt(squares.mean())
         spread_error = squares.std() / np.sqrt(len(members)) / (2 * spread) if spread else 0
-        rows.append((x0[members].mean(), mean, spread / np.sqrt(time), spread, spread_error))
-    centres, means, mean_errors, spreads, spread_errors = np.transpose(rows)
-    grid = np.linspace(*sample.extremes, 300)
-    for axes, title, fitted, binned, errors in (
-        (drift, "Drift", process.drift(grid), means, mean_errors),
-        (diffusion, "Diffusion", process.diffusion(grid), spreads, spread_errors),
+        fitted = drifts[members].sum() / time, np.sqrt(variances[members].mean())
+        rows.append((x0[members].mean(), mean, spread / np.sqrt(time), spread, spread_error, *fitted))
+    centres, means, mean_errors, spreads, spread_errors, *curves = np.transpose(rows)
+    grid, legend = centres, "fitted, mean in each bin"  # with inputs, no one curve holds for all moves
+    if not process.model._equation.inputs:
+        grid, legend = np.linspace(*sample.extremes, 300), "fitted"
+        curves = [process.drift(grid), process.diffusion(grid)]
+    for axes, title, curve, binned, errors in (
+        (drift, "Drift", curves[0], means, mean_errors),
+        (diffusion, "Diffusion", curves[1], spreads, spread_errors),
     ):
         axes.errorbar(
             centres, binned, 2 * errors, fmt="o", color=_DATA, markersize=4, linewidth=1, label="binned, ±2 s.e."
         )
-        axes.plot(grid, fitted, color=_MODEL, label="fitted")
+        axes.plot(grid, curve, color=_MODEL, label=legend)
         axes.set_title(title)
     drift.figure.legend(*drift.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     drift.axhline(0, color="0.8", linewidth=0.8, zorder=0)

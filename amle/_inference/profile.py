@@ -8,8 +8,7 @@ import numpy as np
 from amle._arrays import Floats
 from amle._densities.request import EXPANSIONS
 from amle._inference.fitted import Fitted
-from amle._kernels.structure import structure
-from amle._likelihood.density import Density
+from amle._likelihood.density import Density, true_method
 from amle._modelling.roles import roles
 from amle._search import matrices
 from amle._search.judge import judge_of
@@ -114,7 +113,7 @@ class Profile:
             < _TRUSTED_CHANGE * self.scale**2
         ):
             return None
-        return Density(self.density.equation, "exact" if structure(self.density.equation).family else "numerical")
+        return Density(self.density.equation, true_method(self.density.equation))
 
     def curve(self, values: Floats) -> Points:
         """At rising values. Each side is followed outwards from the maximum."""

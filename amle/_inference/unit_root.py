@@ -24,6 +24,10 @@ class ReversionTest(NamedTuple):
 
 @np.errstate(all="ignore")
 def reversion_test(process: Process, sample: Observations, reps: int, random: np.random.Generator) -> ReversionTest:
+    if process.model._equation.inputs or not sample.is_chained:
+        raise ModelError(
+            "The test of reversion is for one path of a model without time or outside series. Use bootstrap()."
+        )
     if sample.nobs < 4:
         raise DataError(f"Too few observations for a test of reversion: {sample.nobs} transitions, and it takes 4.")
     moves, steps = np.diff(_lamperti(process, sample)), np.broadcast_to(sample.steps, sample.nobs)

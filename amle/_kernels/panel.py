@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from amle import _core
-from amle._arrays import Floats, Integers
+from amle._arrays import NO_INPUTS, Floats, Inputs, Integers
 from amle._densities.request import Output, Request
 from amle._kernels import loader, rules
 from amle._kernels.threads import share
@@ -35,8 +35,14 @@ class Panel:
     offsets: Integers
 
     @classmethod
-    def of_series(cls, values: Floats, steps: Floats | float, first: Integers, count: Integers) -> Self:
-        return cls.of_columns({"x0": values[:-1], "x1": values[1:], "dt": steps}, first, count, is_chained=True)
+    def of_series(
+        cls, values: Floats, steps: Floats | float, first: Integers, count: Integers, inputs: Inputs = NO_INPUTS
+    ) -> Self:
+        """``inputs`` have an entry for each value."""
+        columns = {"x0": values[:-1], "x1": values[1:], "dt": steps} | {
+            name: each[:-1] for name, each in inputs.items()
+        }
+        return cls.of_columns(columns, first, count, is_chained=True)
 
     @classmethod
     def of_columns(
@@ -61,12 +67,10 @@ class Panel:
         kept = np.repeat(np.minimum(sizes / self.sizes, 1), np.diff(self.offsets))
         return replace(self, count=np.ceil(self.count * kept).astype(np.int64))
 
-    def between(self, start: int, stop: int) -> Self:
-        """That stretch of the columns, as one series."""
+    def chosen(self, places: Integers | slice) -> Self:
+        """Those entries of the columns, as one series."""
         columns = self.columns.items()
-        return self.whole(
-            **{name: each[start:stop] if isinstance(each, np.ndarray) else each for name, each in columns}
-        )
+        return self.whole(**{name: each[places] if isinstance(each, np.ndarray) else each for name, each in columns})
 
     def take(self, series: Integers) -> Self:
         jobs, _, _ = self.jobs_of(series)
@@ -97,6 +101,12 @@ class Panel:
         sums = self._sweep(request, theta[None], np.zeros(1, dtype=np.int64), threads, rows)
         return rows, int(sums[0, -1])
 
+    def rows_of_each(self, request: Request, thetas: Floats, threads: int) -> Floats:
+        """The same for series that fill the columns, each under its row of ``thetas``."""
+        rows = np.empty((loader.kernel(request).row_count, self.length))
+        self._sweep(request, thetas, np.arange(len(thetas)), threads, rows)
+        return rows
+
     def _sweep(self, request: Request, thetas: Floats, series: Integers, threads: int, rows: Floats | None) -> Floats:
         jobs, owner, starts = self.jobs_of(series)
         count = self.count[jobs]
@@ -110,6 +120,7 @@ class Panel:
         new_worker: Callable[[], _core.Worker] = partial(_core.Worker, sweep)
         if kernel.uses_nodes:
             output: Output = "scores" if (np.abs(thetas) < _ABOUT_ZERO).any() else "value"
+            output = "moments" if request.output == "moments" else output
             checker = loader.kernel(replace(request, output=output), 0 if kernel.code.has_power_sums else work)
             new_worker, work = partial(_core.Climber, sweep, checker, rules.ladder()), 16 * work
         useful_threads = min(threads, len(jobs), work // _WORTH_A_THREAD)

@@ -12,7 +12,8 @@ from amle._arrays import Floats
 from amle._law.line import Line, Survey
 
 LEAST_DECAY = 1e-6
-_SPACING = 0.05  # in u
+_SPACING, _SURVEYED = 0.05, 2000  # in u, and points
+_STEEPEST = 1e7  # a slope of the log speed density beyond which nothing comes back
 # The time that a path needs to cross a layer, in steps between observations. A layer that paths reach and leave can
 # be thick, since only the mean of many short stays matters. One that a drift sweeps them through must be thin.
 _REFLECTING_LAYER, _ABSORBING_LAYER, _THINNEST_LAYER = 4e-2, 2e-3, 1e-6
@@ -30,6 +31,17 @@ def _from_the_end(line: Line, side: int, count: int) -> Survey:
     at = line.at(np.linspace(0, line.limits[side], count))
     usable = np.logical_and.accumulate(is_usable(at))
     return Survey(*(column[usable][::-1] for column in at._replace(pull=at.pull * (-1 if side else 1))))
+
+
+def far_end(line: Line, side: int) -> tuple[float, float, float]:
+    """How far out to start, and the rates at which the speed and the scale density decay from there on."""
+    u = np.linspace(0, line.limits[side], _SURVEYED)
+    at = line.at(u)
+    is_near = is_usable(at) & (np.abs(at.pull) < _STEEPEST * (1 + abs(at.pull[0])))
+    last = max(int(np.logical_and.accumulate(is_near).sum()) - 1, 1)
+    pull = float(at.pull[last]) * (-1 if side else 1)
+    slowness_decay = float(np.log(at.slowness[last - 1] / at.slowness[last]) / abs(u[1]))
+    return abs(float(u[last])), pull, slowness_decay - pull
 
 
 def is_usable(at: Survey) -> np.ndarray:

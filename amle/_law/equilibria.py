@@ -6,7 +6,7 @@ from amle._arrays import Floats
 from amle._errors import ModelError
 from amle._law.process import Process
 from amle._modelling.formula import PERIODIC
-from amle._modelling.model import ends
+from amle._modelling.model import ends, refuse_inputs
 from amle._modelling.nodes import Call, has_state, walk
 
 _AMONG_THE_DATA, _BEYOND = 20_001, np.geomspace(1e-4, 1e12, 3000)
@@ -17,6 +17,7 @@ _HALVINGS = 110
 def zeros_of_the_drift(process: Process, low: float, high: float) -> list[tuple[float, bool]]:
     """Those at which it changes sign, each with whether it is stable. They lie in the stretch between the walls
     that holds the data, from ``low`` to ``high``; for a periodic drift, among the data."""
+    refuse_inputs(process.model, "fixed equilibria")
     x = _grid(process, low, high)
     drift = process.drift(x)
     if not drift.any():

@@ -1,7 +1,8 @@
 """The transition law of the closed-form family, through the Lamperti transform y."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -20,8 +21,11 @@ _SANKARAN_FROM, _FAR_TAIL = 5000, 5.5
 class ExactLaw(ABC):
     power: float
     scale: float
-    pull: float
-    slope: float
+    pull: Any  # these two are numbers, or arrays with an entry for each step
+    slope: Any
+
+    def at(self, steps: Any) -> Self:
+        return replace(self, pull=self.pull[steps], slope=self.slope[steps]) if np.ndim(self.pull) else self
 
     def to_y(self, x: Floats) -> Floats:
         return self.scale * (x**self.power if self.power else np.log(x))
@@ -39,6 +43,10 @@ class ExactLaw(ABC):
     @abstractmethod
     def extend(self, paths: Floats, dt: Times, random: np.random.Generator) -> None:
         """Fill each row of ``paths`` from its first entry."""
+
+    @abstractmethod
+    def draws(self, x0: Floats, dt: Times, random: np.random.Generator) -> Floats:
+        """One step from each state."""
 
     @abstractmethod
     def normal_scores(self, x0: Floats, x1: Floats, dt: Times) -> Floats: ...
@@ -70,6 +78,9 @@ class GaussianLaw(ExactLaw):
         _core.gaussian_paths(y, growth, shift, spread, random.standard_normal((len(paths), length)))
         paths[:, 1:] = self.to_x(y[:, 1:])
 
+    def draws(self, x0: Floats, dt: Times, random: np.random.Generator) -> Floats:
+        return self.quantiles(x0, dt, random.standard_normal(x0.shape))
+
     def normal_scores(self, x0: Floats, x1: Floats, dt: Times) -> Floats:
         return (self.to_y(x1) - self._mean(self.to_y(x0), dt)) / np.sqrt(self.variance(dt))
 
@@ -79,6 +90,16 @@ class GaussianLaw(ExactLaw):
     def means(self, x0: float, dt: Floats) -> Floats:
         median = self.quantiles(x0, dt, np.zeros(1))
         return median if self.power else median * np.exp(self.variance(dt) / (2 * self.scale**2))
+
+    def ahead(self, x0: float, dt: Floats, scores: Floats) -> tuple[Floats, Floats]:
+        """The means and the quantiles after each of these steps in a row."""
+        moments, growth = np.zeros((2, len(dt) + 1)), np.exp(self.slope * dt)
+        moments[0, 0], nothing = self.to_y(np.asarray(x0)), np.zeros((1, len(dt)))
+        _core.gaussian_paths(moments[:1], growth, self._mean(0.0, dt), nothing[0], nothing)
+        _core.gaussian_paths(moments[1:], growth**2, self.variance(dt), nothing[0], nothing)
+        mean, variance = moments[:, 1:]
+        expected = self.to_x(mean if self.power else mean + variance / (2 * self.scale))
+        return expected, self.to_x(mean[:, None] + np.outer(np.sqrt(variance), scores))
 
     def nodes(self, x0: Floats, dt: float) -> tuple[Floats, Floats]:
         scores, width = np.linspace(-9, 9, 37, retstep=True)
@@ -110,11 +131,16 @@ class BesselLaw(ExactLaw):
             np.broadcast_to(term, shape[1]) for term in (np.exp(2 * self.slope * dt), self.variance(dt))
         )
         normals, arrivals, extra = random.standard_normal(shape), None, None
-        central = random.chisquare(self.freedom - (self.freedom > 1), shape)
-        if self.freedom <= 1:
+        central = random.chisquare(self.freedom - (np.min(self.freedom) > 1), shape)
+        if np.min(self.freedom) <= 1:
             arrivals, extra = random.exponential(2, shape), random.standard_normal(shape) ** 2
         _core.squared_bessel_paths(squares, growth, variance, normals, central, arrivals, extra)
         paths[:, 1:] = self._from_square(squares[:, 1:])
+
+    def draws(self, x0: Floats, dt: Times, random: np.random.Generator) -> Floats:
+        return self._from_square(
+            random.noncentral_chisquare(self.freedom, self._noncentrality(x0, dt)) * self.variance(dt)
+        )
 
     def _sankaran(self, noncentrality: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """(χ²/mean)^exponent is nearly normal with this centre and spread."""
@@ -128,7 +154,7 @@ class BesselLaw(ExactLaw):
         mean, exponent, centre, spread = self._sankaran(noncentrality)
         scores = ((value / mean) ** exponent - centre) / spread
         small = np.flatnonzero(mean < _SANKARAN_FROM)
-        exact = special.ndtri(special.chndtr(value[small], self.freedom, noncentrality[small]))
+        exact = special.ndtri(special.chndtr(value[small], self.at(small).freedom, noncentrality[small]))
         scores[small] = np.where((-np.inf < exact) & (exact < _FAR_TAIL), exact, scores[small])
         return scores * np.sign(self.power)
 

@@ -14,12 +14,11 @@ import numpy as np
 
 from amle._arrays import Floats
 from amle._errors import ModelError
-from amle._law.boundaries import LEAST_DECAY, is_usable
+from amle._law.boundaries import LEAST_DECAY, far_end
 from amle._law.line import Line
 from amle._law.process import Process
 
-_STEEPEST = 1e7  # a slope of the log speed density beyond which nothing comes back
-_TOLERANCE, _SURVEYED = 1e-11, 2000
+_TOLERANCE = 1e-11
 
 
 class ExitTime(NamedTuple):
@@ -60,7 +59,7 @@ def _side(process: Process, line: Line, side: int, barrier: float) -> _Side:
         start = [math.log(float(at.slowness) * first), math.log(first / 2)]
         return _Side(*_followed(process, line, outward, distance, first, start, escapes=True), True)
 
-    distance, speed_decay, scale_decay = _far_end(line, side)
+    distance, speed_decay, scale_decay = far_end(line, side)
     is_reached = scale_decay > LEAST_DECAY and speed_decay + scale_decay > LEAST_DECAY
     is_exit = is_reached and math.isfinite(end) and outward * barrier <= outward * end + 1e-14 * abs(end)
     if speed_decay > LEAST_DECAY and not is_exit:  # the end sends paths back
@@ -72,17 +71,6 @@ def _side(process: Process, line: Line, side: int, barrier: float) -> _Side:
         -math.log(speed_decay + scale_decay) if is_reached else 0,
     ]
     return _Side(*_followed(process, line, outward, distance, 0, start, escapes=True), is_exit)
-
-
-def _far_end(line: Line, side: int) -> tuple[float, float, float]:
-    """How far out to start, and the rates at which the speed and the scale density decay from there on."""
-    u = np.linspace(0, line.limits[side], _SURVEYED)
-    at = line.at(u)
-    is_near = is_usable(at) & (np.abs(at.pull) < _STEEPEST * (1 + abs(at.pull[0])))
-    last = max(int(np.logical_and.accumulate(is_near).sum()) - 1, 1)
-    pull = float(at.pull[last]) * (-1 if side else 1)
-    slowness_decay = float(np.log(at.slowness[last - 1] / at.slowness[last]) / abs(u[1]))
-    return abs(float(u[last])), pull, slowness_decay - pull
 
 
 def _followed(

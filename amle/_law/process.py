@@ -5,15 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
-from amle._arrays import Flags, Floats
+from amle._arrays import NO_INPUTS, Flags, Floats, Inputs
+from amle._densities.request import Request
+from amle._kernels.panel import Panel
 from amle._kernels.structure import structure
 from amle._law.exact_law import BesselLaw, ExactLaw, GaussianLaw
 from amle._law.line import Line
 from amle._law.walls import NO_FUNCTION, OUTWARD, Walls, find_walls
 from amle._modelling import parameters
 from amle._modelling.evaluation import evaluate
-from amle._modelling.model import Model, ends, label
+from amle._modelling.model import Model, ends, label, with_inputs_held
 from amle._modelling.roles import roles
 
 
@@ -25,16 +28,42 @@ class Process:
     def __str__(self) -> str:
         return label(self.model) + f" with {parameters.describe(self.model, self.theta)}" * bool(self.model.params)
 
-    def drift(self, x: Floats) -> Floats:
-        return evaluate(self.model._equation.drift, self.theta, x)
+    def drift(self, x: Floats, inputs: Inputs = NO_INPUTS) -> Floats:
+        return evaluate(self.model._equation.drift, self.theta, x, inputs)
 
-    def diffusion(self, x: Floats) -> Floats:
-        return evaluate(self.model._equation.diffusion, self.theta, x)
+    def diffusion(self, x: Floats, inputs: Inputs = NO_INPUTS) -> Floats:
+        return evaluate(self.model._equation.diffusion, self.theta, x, inputs)
+
+    def held(self, inputs: Inputs, share: float = 0) -> "Process":
+        """The process without inputs that this one is, this share of the way through the entries of each."""
+        if not (names := self.model._equation.inputs):
+            return self
+        values = [np.asarray(inputs[name]).flat[int(share * (np.size(inputs[name]) - 1))] for name in names]
+        return Process(with_inputs_held(self.model), np.append(self.theta, values))
+
+    @np.errstate(all="ignore")
+    def exact_steps(self, dt: Floats | float, inputs: Inputs) -> tuple[ExactLaw, Floats] | None:
+        """A law with parameters for each step, and the times in which it makes the same moves as this process."""
+        equation = self.model._equation
+        if (family := structure(equation).family) is None:
+            return None
+        steps, *known = np.broadcast_arrays(np.atleast_1d(dt), *(inputs[name] for name in equation.inputs))
+        columns = dict(zip(("dt", *equation.inputs), (each.flatten() for each in (steps, *known)), strict=True))
+        rows, unresolved = Panel.whole(x0=1.0, x1=1.0, **columns).rows(Request(equation, "moments"), self.theta, 1)
+        log_variance, growth, last = rows.reshape(3, *steps.shape)
+        if unresolved or not np.isfinite(rows).all() or (family.radial and last.min() <= -0.5):
+            return None
+        times = np.exp(log_variance) / special.exprel(2 * growth)
+        if family.radial:
+            return BesselLaw(family.power, 1.0, last, growth / times), times
+        return GaussianLaw(
+            family.power, 1.0, last * np.exp(log_variance / 2) / (times * special.exprel(growth)), growth / times
+        ), times
 
     @cached_property
     def exact_law(self) -> ExactLaw | None:
         family = structure(self.model._equation).family
-        if family is None:
+        if family is None or self.model._equation.inputs:
             return None
         scale, pull, slope = (
             float(evaluate(tree, self.theta, 0.0)) for tree in (family.scale, family.pull, family.slope)

@@ -10,6 +10,7 @@ from amle._errors import ModelError
 from amle._kernels.rules import rule
 from amle._law.line import Line
 from amle._law.process import Process
+from amle._modelling.model import refuse_inputs
 
 _NODES = 8
 _REACH, _FIRST_WIDTH = 60.0, 0.125  # in the line's coordinate v, so scales from 1e-26 to 1e26 are seen
@@ -125,6 +126,7 @@ class StationaryLaw:
 
 def stationary_law(process: Process, state: float | None = None, within_domain: bool = True) -> StationaryLaw:
     """Between the walls around ``state``; or else in the first stretch that has such a law."""
+    refuse_inputs(process.model, "stationary law")
     states = process.likely_states() if state is None else np.array([state])
     failure = _no_law(process, "the diffusion is not positive in its domain")
     for _ in range(_MOST_STRETCHES):

@@ -8,13 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from amle._arrays import Floats, Integers
-from amle._densities.request import EXPANSIONS, MAX_CLOSED_FORM_ORDER, MAX_GENERAL_ORDER, METHODS, Output, Request
+from amle._densities.request import (
+    EXPANSIONS,
+    MAX_CLOSED_FORM_ORDER,
+    MAX_GENERAL_ORDER,
+    MAX_ORDER_WITH_TIME,
+    METHODS,
+    Output,
+    Request,
+)
 from amle._errors import ModelError
 from amle._kernels.structure import structure
 from amle._likelihood.numerical import Effort
 from amle._likelihood.transitions import Transitions
 from amle._modelling.equation import Equation
 
+ON_A_MESH = ("numerical", "composed")  # the densities that are no kernel
 ONLY_SERIES = np.zeros(1, dtype=np.int64)
 
 
@@ -38,7 +47,7 @@ class Density:
 
     def rough(self) -> "Density":
         """The same, but with no slow work on moves that are all but impossible. It may overrate those."""
-        return replace(self, order=Effort.UPPER_BOUND) if self.method == "numerical" else self
+        return replace(self, order=Effort.UPPER_BOUND) if self.method in ON_A_MESH else self
 
     def sums(self, output: Output, data: Transitions, thetas: Floats, series: Integers, threads: int) -> Sums:
         size = self.equation.size
@@ -53,17 +62,30 @@ class Density:
 def choose_density(equation: Equation, method: str, order: object) -> Density:
     if not isinstance(method, str) or method not in METHODS:
         raise ModelError(f"Unknown method {method!r}. Use one of {', '.join(METHODS)} (or, in a fit, auto).")
+    if method == ("numerical" if equation.has_time else "composed"):
+        raise ModelError(
+            f'method="{method}" is for models {"without" if equation.has_time else "with"} t. For the true density of '
+            f'this one, use method="{true_method(equation)}".'
+        )
     if method not in EXPANSIONS:
         return Density(equation, method)
     if isinstance(order, bool) or not isinstance(order, Integral) or int(order) < 1:
         raise ModelError(f"The order must be a whole number from 1 up (or, in a fit, 'auto'), not {order!r}.")
     whole = int(order)
+    if equation.has_time and whole > MAX_ORDER_WITH_TIME:
+        raise ModelError(f"The order {whole} is past the limit of {MAX_ORDER_WITH_TIME} for models with t.")
     if whole > MAX_CLOSED_FORM_ORDER or (whole > MAX_GENERAL_ORDER and structure(equation).family is None):
         raise ModelError(
             f"The order {whole} is past the limit: {MAX_CLOSED_FORM_ORDER} for models with a closed-form "
             f"expansion, such as vasicek and cir, and {MAX_GENERAL_ORDER} for all others."
         )
     return Density(equation, method, whole)
+
+
+def true_method(equation: Equation) -> str:
+    if structure(equation).family is not None:
+        return "exact"
+    return "composed" if equation.has_time else "numerical"
 
 
 def symmetric(triangles: Floats, size: int) -> Floats:

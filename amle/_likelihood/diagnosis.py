@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from amle._arrays import Floats
+from amle._arrays import NO_INPUTS, Floats, Inputs
 from amle._data.intake import Sample
 from amle._data.observations import Observations
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
@@ -34,35 +34,45 @@ def undefined_likelihood(model: Model, density: Density, sample: Sample, theta: 
     return undefined_move(model, theta, *moves[0])
 
 
-def _first_undefined(window: Observations, density: Density, theta: Floats) -> tuple[float, float, str] | None:
+def _first_undefined(window: Observations, density: Density, theta: Floats) -> tuple[dict[str, float], str] | None:
     if not window.nobs:
         return None
     [values], _ = panel_of(window).rows(density.request("value"), theta, 1)
     first = int(np.argmin(values < math.inf))
     if values[first] < math.inf:
         return None
-    return window.values[first], window.values[first + 1], window.place(first + 1)
+    return one_move(window.columns, first), window.place_of_move(first)
 
 
-def undefined_move(model: Model, theta: Floats, x0: float, x1: float, place: str) -> ModelError:
+def one_move(columns: Inputs, position: int) -> dict[str, float]:
+    return {name: float(each[position] if np.ndim(each) else each) for name, each in columns.items()}
+
+
+def undefined_move(model: Model, theta: Floats, move: dict[str, float], place: str) -> ModelError:
+    x0, x1 = move["x0"], move["x1"]
     states = np.concatenate([[x0, x1], np.linspace(x0, x1, _STATES_ALONG_A_MOVE)])
-    cause = undefined_coefficient(model, theta, states) or "The density overflows or is undefined"
+    cause = undefined_coefficient(model, theta, states, move) or "The density overflows or is undefined"
     return ModelError(
         f"{cause}, in the move from {x0:g} to {x1:g} {place}, with {parameters.describe(model, theta)}. "
         "Check the parameters, the model's domain and the scale of the data."
     )
 
 
-def undefined_coefficient(model: Model, theta: Floats, states: Floats) -> str | None:
+def undefined_coefficient(model: Model, theta: Floats, states: Floats, inputs: Inputs = NO_INPUTS) -> str | None:
     equation = model._equation
-    if (bad := ~(evaluate(equation.diffusion, theta, states) > 0)).any():
+    if (bad := ~(evaluate(equation.diffusion, theta, states, inputs) > 0)).any():
         return f"The diffusion {model.diffusion!r} is not positive at x = {states[bad][0]:g}"
-    if (bad := ~np.isfinite(evaluate(equation.drift, theta, states))).any():
+    if (bad := ~np.isfinite(evaluate(equation.drift, theta, states, inputs))).any():
         return f"The drift {model.drift!r} is not finite at x = {states[bad][0]:g}"
     return None
 
 
 def unresolved_text(density: Density, count: float) -> str:
+    if density.method == "composed":
+        return (
+            f"The chain of shorter steps did not converge for {count:.0f} transitions: they come near a boundary, or "
+            "are far from what the model expects. Check the parameters, and look for outliers."
+        )
     if density.method == "numerical":
         return (
             f"The numerical density did not converge for {count:.0f} transitions: they are dozens of standard "

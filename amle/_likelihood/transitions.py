@@ -12,11 +12,12 @@ from amle._data.observations import WINDOW, Observations
 from amle._data.stream import Stream
 from amle._densities.request import Request
 from amle._kernels.panel import Panel
-from amle._likelihood import numerical
+from amle._likelihood import composed, numerical
 
 T = TypeVar("T")
 
 _LARGEST_SAMPLE = 1 << 20
+_SERIES_BY_SERIES = {"numerical": numerical.jets, "composed": composed.jets}
 
 
 class Transitions(Protocol):
@@ -33,19 +34,42 @@ class Transitions(Protocol):
 
 
 class Moves(Panel):
-    """A Panel with the columns ``x0``, ``x1`` and ``dt``. It takes the numerical density too, which is no kernel."""
+    """A Panel with the columns ``x0``, ``x1``, ``dt`` and any inputs. It takes the densities that are no kernel too."""
 
     def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
-        run = numerical.sums if request.method == "numerical" else Panel.sums
-        return run(self, request, thetas, series, threads)
+        if request.method == "numerical" and not request.equation.inputs:
+            return numerical.sums(self, request, thetas, series, threads)
+        if request.method not in _SERIES_BY_SERIES:
+            return Panel.sums(self, request, thetas, series, threads)
+        run = _SERIES_BY_SERIES[request.method]
+        parts = (self._compact(each) for each in series.tolist())
+        return np.array(
+            [_summed(request, *run(part, request, theta, threads)) for part, theta in zip(parts, thetas, strict=True)]
+        ).reshape(len(series), -1)
 
     def rows(self, request: Request, theta: Floats, threads: int) -> tuple[Floats, int]:
+        if request.method == "composed":
+            return composed.jets(self, request, theta, threads)[::2]
         return (numerical.rows if request.method == "numerical" else Panel.rows)(self, request, theta, threads)
+
+    def rows_of_each(self, request: Request, thetas: Floats, threads: int) -> Floats:
+        if request.method not in _SERIES_BY_SERIES:
+            return Panel.rows_of_each(self, request, thetas, threads)
+        return np.hstack([self._compact(row).rows(request, theta, threads)[0] for row, theta in enumerate(thetas)])
+
+    def _compact(self, series: int) -> "Moves":
+        return self.chosen(self.take(np.array([series])).places()[1])
 
     def each(self, series: int, function: Callable[..., T], *args: Any) -> list[T]:
         first = self.first[self.offsets[series]]
         starts = range(first, first + self.sizes[series], WINDOW)
-        return [function(self.between(start, min(start + WINDOW, starts.stop)), *args) for start in starts]
+        return [function(self.chosen(slice(start, min(start + WINDOW, starts.stop))), *args) for start in starts]
+
+
+def _summed(request: Request, rows: Floats, hessian: Floats, unresolved: int) -> Floats:
+    """In the layout of a kernel's sums."""
+    matrix = (rows[1:] @ rows[1:].T)[np.triu_indices(len(rows) - 1)] if request.output == "scores" else hessian
+    return np.concatenate([rows.sum(axis=1), matrix, [unresolved]])
 
 
 def transitions_of(sample: Sample) -> Transitions:
@@ -53,7 +77,7 @@ def transitions_of(sample: Sample) -> Transitions:
 
 
 def panel_of(series: Observations) -> Moves:
-    return Moves.of_series(series.values, series.steps, np.zeros(1, dtype=np.int64), np.array([series.nobs]))
+    return Moves.of_columns(series.columns, np.zeros(1, dtype=np.int64), np.array([series.nobs]), series.is_chained)
 
 
 class _Streamed:

@@ -2,10 +2,10 @@
 
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-from amle._modelling.nodes import Node
+from amle._modelling.nodes import Input, Node, Parameter, fold, inputs, with_branches
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,31 @@ class Equation:
     size: int
     lower: float = -math.inf
     upper: float = math.inf
+
+    @cached_property
+    def inputs(self) -> list[str]:
+        return inputs(self.drift, self.diffusion)
+
+    @property
+    def has_time(self) -> bool:
+        return "t" in self.inputs
+
+    @cached_property
+    def held(self) -> "Equation":
+        """With the inputs as further parameters, in their order."""
+
+        if not self.inputs:
+            return self
+
+        def combine(node: Node, parts: list[Node]) -> Node:
+            return (
+                Parameter(self.size + self.inputs.index(node.column))
+                if isinstance(node, Input)
+                else with_branches(node, parts)
+            )
+
+        drift, diffusion = fold(self.drift, combine), fold(self.diffusion, combine)
+        return replace(self, drift=drift, diffusion=diffusion, size=self.size + len(self.inputs))
 
     @cached_property
     def _hash(self) -> int:

@@ -10,7 +10,9 @@ from amle._errors import ModelError
 from amle._modelling.nodes import (
     MINUS_ONE,
     STATE,
+    TIME,
     Call,
+    Input,
     Name,
     Node,
     Number,
@@ -21,6 +23,7 @@ from amle._modelling.nodes import (
     branches,
     fold,
     has_state,
+    varies,
     walk,
     with_branches,
 )
@@ -64,9 +67,12 @@ def has_pi_in_an_angle(*trees: Node) -> bool:
     return any("pi" in names(call) for call in calls)
 
 
-def numbered(tree: Node, params: Sequence[str]) -> Node:
-    """With each name replaced by its position in ``params``. ``pi`` is π unless it is among them."""
-    meanings: dict[str, Node] = {"pi": Number(math.pi)} | {name: Parameter(p) for p, name in enumerate(params)}
+def numbered(tree: Node, params: Sequence[str], exog: Sequence[str] = ()) -> Node:
+    """With each name replaced by its position in ``params``. ``pi`` is π, and ``t`` time, unless among them."""
+    meanings: dict[str, Node] = {"pi": Number(math.pi), "t": TIME}
+    meanings |= {name: Parameter(p) for p, name in enumerate(params)} | {
+        name: Input(f"u{k}") for k, name in enumerate(exog)
+    }
 
     def combine(node: Node, parts: list[Node]) -> Node:
         return meanings[node.text] if isinstance(node, Name) else with_branches(node, parts)
@@ -83,7 +89,7 @@ def with_capped_sigmoids(tree: Node) -> Node:
     everywhere = list(walk(tree))
 
     def combine(node: Node, parts: list[Node]) -> Node:
-        is_exponential = isinstance(node, Call) and node.function == "exp" and has_state(node)
+        is_exponential = isinstance(node, Call) and node.function == "exp" and varies(node)
         if is_exponential and below.count(node) == everywhere.count(node):
             return Call("exp", Call("capped", *parts))
         return with_branches(node, parts)

@@ -31,6 +31,13 @@ class Parameter:
 
 
 @dataclass(frozen=True)
+class Input:
+    """Time or an outside series, by the name of its column in a kernel: t, u0, u1 and so on."""
+
+    column: str
+
+
+@dataclass(frozen=True)
 class Sum:
     terms: tuple["Node", ...]
 
@@ -52,9 +59,9 @@ class Call:
     argument: "Node"
 
 
-Node = Number | State | Name | Parameter | Sum | Product | Power | Call
+Node = Number | State | Name | Parameter | Input | Sum | Product | Power | Call
 
-STATE = State()
+STATE, TIME = State(), Input("t")
 MINUS_ONE = Number(Fraction(-1))
 
 
@@ -101,6 +108,15 @@ def has_state(*trees: Node) -> bool:
     return any(STATE in walk(tree) for tree in trees)
 
 
+def inputs(*trees: Node) -> list[str]:
+    return sorted({node.column for tree in trees for node in walk(tree) if isinstance(node, Input)})
+
+
+def varies(tree: Node) -> bool:
+    """Whether it differs from one transition to the next."""
+    return any(isinstance(node, State | Input) for node in walk(tree))
+
+
 def as_lists(tree: Node) -> list:
     """For JSON. Numbers become floats."""
 
@@ -110,6 +126,8 @@ def as_lists(tree: Node) -> list:
                 return ["Number", float(value)]
             case Parameter(position):
                 return ["Parameter", position]
+            case Input(column):
+                return ["Input", column]
             case Call(function, _):
                 return ["Call", function, *parts]
         return [type(node).__name__, *([parts] if isinstance(node, Sum | Product) else parts)]
@@ -121,5 +139,5 @@ def from_lists(lists: list) -> Node:
     kind, *fields = lists
     if kind in ("Sum", "Product"):
         return (Sum if kind == "Sum" else Product)(tuple(map(from_lists, fields[0])))
-    make: Callable[..., Node] = {each.__name__: each for each in (Number, State, Parameter, Power, Call)}[kind]
+    make: Callable[..., Node] = {each.__name__: each for each in (Number, State, Parameter, Input, Power, Call)}[kind]
     return make(*(from_lists(field) if isinstance(field, list) else field for field in fields))

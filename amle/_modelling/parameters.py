@@ -1,13 +1,18 @@
 """Check the parameter values that a user passes."""
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from amle._arrays import Floats
 from amle._errors import ModelError
 from amle._modelling.model import Model
+
+
+class Named(Protocol):
+    @property
+    def params(self) -> tuple[str, ...]: ...
 
 
 def vector(model: Model, params: Any) -> Floats:
@@ -18,7 +23,7 @@ def vector(model: Model, params: Any) -> Floats:
     return np.array([given[position] for position in range(len(given))], dtype=float)
 
 
-def by_position(model: Model, values: Any, argument: str) -> dict[int, float]:
+def by_position(model: Named, values: Any, argument: str) -> dict[int, float]:
     """Any of the values by name, or all of them in order."""
     names = model.params
     if values is None:
@@ -33,7 +38,7 @@ def by_position(model: Model, values: Any, argument: str) -> dict[int, float]:
             f"{', '.join(names)}; not {values!r}."
         )
     if unknown := [name for name, _ in pairs if name not in names]:
-        raise ModelError(f"{argument} names {', '.join(unknown)}, but the parameters are {', '.join(names)}.")
+        raise ModelError(f"{argument} names {', '.join(unknown)}, but the parameters are {', '.join(names[:20])}.")
     return {names.index(name): _number(value, name, argument) for name, value in pairs}
 
 

@@ -17,6 +17,7 @@ from amle._modelling.nodes import (
     fold,
     has_state,
     parameters,
+    varies,
     walk,
 )
 
@@ -53,7 +54,7 @@ def roles(equation: Equation) -> Roles:
     return Roles(
         levels=frozenset(levels),
         coefficients=frozenset(parameters(diffusion)) - in_drift - _enclosed(diffusion) - levels,
-        exponents=frozenset(parameters(*powers_of_x)),
+        exponents=frozenset(parameters(*(each for each in powers_of_x if not varies(each)))),
         factors=frozenset(_factors(diffusion)),
         amplitudes=frozenset(scales[:1] + amplitudes) - in_drift,
         scale=scales[0] if scales else None,
@@ -64,7 +65,7 @@ def roles(equation: Equation) -> Roles:
 
 
 def _has_free_exponent(tree: Node) -> bool:
-    return isinstance(tree, Power) and has_state(tree.base) and bool(parameters(tree.exponent))
+    return isinstance(tree, Power) and varies(tree.base) and bool(parameters(tree.exponent))
 
 
 def _unsigned(tree: Node) -> Node:
@@ -105,7 +106,7 @@ def _factors(tree: Node) -> list[int]:
         match node:
             case Product():
                 return [position for part in parts for position in part]
-            case Power(_, exponent) if not has_state(exponent) and not parameters(exponent):
+            case Power(_, exponent) if not varies(exponent) and not parameters(exponent):
                 return parts[0]
         return _bare([node])
 

@@ -68,16 +68,19 @@ cdef class Walk:
     cdef amle_uniforms *uniforms
     cdef double[:, :] paths
     cdef const double[::1] theta
-    cdef const double[:] steps
+    cdef const double[:, :] steps  # a row for each path
+    cdef const double[:, :, :] known  # the same for each input, at the start of each step
+    cdef bint has_time  # the first input is then the time
     cdef int64_t most_substeps
     cdef int64_t path[AMLE_BLOCK]
     cdef int64_t step[AMLE_BLOCK]
     cdef int64_t substeps[AMLE_BLOCK]
     cdef readonly int64_t active
 
-    def __init__(self, theta, paths, steps, End lower, End upper, bits, most_substeps):
+    def __init__(self, theta, paths, steps, known, has_time, End lower, End upper, bits, most_substeps):
         assert len(paths) <= AMLE_BLOCK
-        self.theta, self.inputs = theta, Memory(5 * PADDED)
+        self.theta, self.inputs = theta, Memory((5 + len(known)) * PADDED)
+        self.known, self.has_time = known, has_time
         self.paths, self.steps, self.lower, self.upper, self.most_substeps = paths, steps, lower, upper, most_substeps
         self.bits, self.uniforms = bits, <amle_uniforms *>PyCapsule_GetPointer(bits.capsule, "BitGenerator")
         cdef int64_t lane
@@ -85,19 +88,19 @@ cdef class Walk:
             self.inputs.data[3 * PADDED + lane], self.inputs.data[4 * PADDED + lane] = lower.place, upper.place
         for lane in range(len(paths)):
             self.path[self.active], self.step[self.active], self.substeps[self.active] = lane, 0, 0
-            self.active += self.settle(self.active, self.paths[lane, 0], self.steps[0])
+            self.active += self.settle(self.active, self.paths[lane, 0], self.steps[lane, 0])
 
     def advance(self, Kernel kernel, const double[::1] normals):
         """Go on until the paths end or too few of ``normals`` are left for one sub-step of each."""
         if self.runner is None or self.runner.kernel is not kernel:  # it may have been compiled meanwhile
-            assert [column.name for column in kernel.code.columns] == ["x", "draw", "left", "lower", "upper"]
+            assert [column.name for column in kernel.code.columns[:5]] == ["x", "draw", "left", "lower", "upper"]
             self.runner = Runner(kernel, 0)
             self.runner.prepare(&self.theta[0])
         cdef double *result = self.runner.rows.data
         cdef amle_block block
         cdef int64_t lane, kept, used = 0
         block.is_chained = block.is_steady = block.nodes = 0
-        for lane in range(5):
+        for lane in range(5 + self.known.shape[0]):
             block.column[lane] = self.inputs.data + lane * PADDED
         with nogil:
             while self.active and used + self.active <= normals.shape[0]:
@@ -106,6 +109,7 @@ cdef class Walk:
                 used += block.n
                 for lane in range(3):
                     pad(self.inputs.data + lane * PADDED, block.n)
+                self.load_inputs()
                 self.runner.run(&block, True)
                 kept = 0
                 for lane in range(block.n):
@@ -117,12 +121,23 @@ cdef class Walk:
                 self.active = kept
         self.runner.report()
 
+    cdef inline void load_inputs(self) noexcept nogil:
+        cdef int64_t k, lane
+        cdef double *column
+        for k in range(self.known.shape[0]):
+            column = self.inputs.data + (5 + k) * PADDED
+            for lane in range(self.active):
+                column[lane] = self.known[k, self.path[lane], self.step[lane]]
+                if self.has_time and k == 0:
+                    column[lane] += self.steps[self.path[lane], self.step[lane]] - self.inputs.data[2 * PADDED + lane]
+            pad(column, self.active)
+
     cdef inline bint settle(self, int64_t lane, double x, double left) noexcept nogil:
         """Put a path at x with this time left in its step, and tell whether it goes on."""
         if left <= 0 and self.lower.place < x < self.upper.place:
             if not self.observe(lane, x):
                 return False
-            left = self.steps[self.step[lane]]
+            left = self.steps[self.path[lane], self.step[lane]]
         if x < self.lower.entry:
             return self.cross(self.lower, lane, x, left)
         if -x < self.upper.entry:
@@ -142,7 +157,7 @@ cdef class Walk:
             stay -= left
             if not self.observe(lane, end.seen_at(entered, self.uniform())):
                 return False
-            left = self.steps[self.step[lane]]
+            left = self.steps[self.path[lane], self.step[lane]]
         self.inputs.data[lane], self.inputs.data[2 * PADDED + lane] = end.sign * end.x[end.x.shape[0] - 1], left - stay
         return True
 
@@ -150,7 +165,7 @@ cdef class Walk:
         """Record the end of a step, and tell whether another follows."""
         self.step[lane] += 1
         self.paths[self.path[lane], self.step[lane]], self.substeps[lane] = x, 0
-        return self.step[lane] < self.steps.shape[0]
+        return self.step[lane] < self.steps.shape[1]
 
     cdef bint finish(self, int64_t lane, double x) noexcept nogil:
         while self.observe(lane, x):

@@ -61,7 +61,9 @@ def _suspicions(thetas: Floats, moves: Moves, batch: Batch, options: Options) ->
     owners, places = sample.places()
     x0, x1, dt = (np.broadcast_to(moves.columns[name], moves.length)[places] for name in ("x0", "x1", "dt"))
     theta = thetas.T[:, owners] if len(thetas) > 1 else thetas[0]
-    scaled = np.abs(x1 - x0) / evaluate(equation.diffusion, theta, x0)
+    scaled = np.abs(x1 - x0) / evaluate(
+        equation.diffusion, theta, x0, {name: np.asarray(moves.columns[name])[places] for name in equation.inputs}
+    )
 
     def mean(values: Floats, weights: Floats | float = 1.0) -> Floats:
         return np.bincount(owners, values * weights) / np.bincount(owners, weights + 0 * values)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from amle._arrays import Floats
+from amle._arrays import Flags, Floats
+from amle._errors import ModelError
 from amle._likelihood.density import Density
 from amle._likelihood.transitions import Moves
 from amle._search import matrices
@@ -13,10 +14,15 @@ from amle._search.problem import Batch, Options
 @np.errstate(all="ignore")
 def covariance(estimates: Estimates, batch: Batch, options: Options, cov_type: str) -> Floats:
     """Of the free parameters, for each series."""
-    entangled = estimates.entangled
-    result = matrices.covariance(estimates.outer if cov_type == "opg" else estimates.information, entangled)
-    if cov_type in ("sandwich", "hac"):
-        result = result @ (estimates.outer if cov_type == "sandwich" else _long_run(estimates, batch, options)) @ result
+    middle = variance_of_the_score(estimates, batch, options, cov_type)
+    return from_matrices(estimates.information, middle, estimates.entangled, cov_type)
+
+
+@np.errstate(all="ignore")
+def from_matrices(information: Floats, middle: Floats, entangled: Flags, cov_type: str) -> Floats:
+    result = matrices.covariance(middle if cov_type == "opg" else information, entangled)
+    if cov_type not in ("opg", "hessian"):
+        result = result @ middle @ result
     result = (result + result.transpose(0, 2, 1)) / 2
     if entangled.any():
         result[entangled[:, :, None] | entangled[:, None, :]] = np.nan
@@ -24,17 +30,30 @@ def covariance(estimates: Estimates, batch: Batch, options: Options, cov_type: s
     return result
 
 
-def _long_run(estimates: Estimates, batch: Batch, options: Options) -> Floats:
+def variance_of_the_score(estimates: Estimates, batch: Batch, options: Options, cov_type: str) -> Floats:
+    if cov_type not in ("hac", "cluster"):
+        return estimates.outer
+    if cov_type == "cluster" and (batch.paths is None or len(batch.paths) < 2):
+        raise ModelError('cov_type="cluster" compares several paths, as fit_pooled has them. For one, use "hac".')
     result = np.full(estimates.outer.shape, np.nan)
     for row in np.flatnonzero(np.isfinite(estimates.llf)).tolist():
-        density = estimates.density(options.model._equation, row)
-        result[row] = sum(batch.data.each(row, _newey_west, density, estimates.theta[row], options))
+        arguments = estimates.density(options.model._equation, row), estimates.theta[row], options
+        if batch.paths is None or cov_type == "hac":
+            result[row] = sum(batch.data.each(row, _newey_west, *arguments))
+        else:
+            scores = np.hstack(batch.data.each(row, _scores, *arguments))
+            totals = np.add.reduceat(scores, np.cumsum(batch.paths) - batch.paths, axis=1)
+            result[row] = totals @ totals.T * len(batch.paths) / (len(batch.paths) - 1)
     return result
+
+
+def _scores(moves: Moves, density: Density, theta: Floats, options: Options) -> Floats:
+    return moves.rows(density.request("scores"), theta, options.threads)[0][1 + options.free]
 
 
 def _newey_west(moves: Moves, density: Density, theta: Floats, options: Options) -> Floats:
     """Bartlett's weights, as the outer product of moving sums of the scores."""
-    scores = moves.rows(density.request("scores"), theta, options.threads)[0][1 + options.free]
+    scores = _scores(moves, density, theta, options)
     width = 1 + max(map(bandwidth, scores), default=0)
     running = np.cumsum(np.pad(scores, ((0, 0), (width, width - 1))), axis=1)
     moving = running[:, width:] - running[:, :-width]

@@ -6,7 +6,7 @@ import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
 from amle._densities.request import EXPANSIONS, METHODS
-from amle._likelihood.density import Density, Sums
+from amle._likelihood.density import ON_A_MESH, Density, Sums
 from amle._modelling.equation import Equation
 from amle._search import matrices
 from amle._search.judge import TARGET_ERROR, Trial, judge_of
@@ -86,7 +86,7 @@ def fit_with(
     doubt = np.where(top.status < Status.RAN_AWAY, 0, 0 if density.method == "exact" else np.inf)
     if density.method != "exact" and len(rows := np.flatnonzero((error > TARGET_ERROR) & (doubt == 0))):
         judged = judge_of(density).values(batch.data, top.theta[rows], series[rows], options.threads)
-        doubt[rows] = np.abs(judged - final.value[rows]) * (density.method in (*EXPANSIONS, "numerical"))
+        doubt[rows] = np.abs(judged - final.value[rows]) * (density.method in (*EXPANSIONS, *ON_A_MESH))
     method, order = np.full(len(series), METHODS.index(density.method)), np.full(len(series), density.order)
     no_rival = top.theta * np.nan, final.value * np.nan
     return Estimates(

@@ -7,7 +7,7 @@ import numpy as np
 from amle._arrays import Floats, Integers
 from amle._densities.request import MAX_CLOSED_FORM_ORDER, TRUE_METHODS
 from amle._kernels.structure import structure
-from amle._likelihood.density import Density
+from amle._likelihood.density import Density, true_method
 from amle._search import euler, matrices, mirrors
 from amle._search.estimates import Estimates, fit_with
 from amle._search.judge import TARGET_ERROR
@@ -59,9 +59,11 @@ def _from_start(batch: Batch, start: Start, options: Options) -> Estimates:
     has_closed_form = structure(density.equation).family is not None
     if options.chooses_method:
         _raise_order(best, _HIGHEST_BEFORE_THE_TRUE_DENSITY, batch, start, options)
-        _take_true_density(best, "exact" if has_closed_form else "numerical", batch, start, options)
+        _take_true_density(best, true_method(density.equation), batch, start, options)
         return best
-    highest = MAX_CLOSED_FORM_ORDER if has_closed_form else _HIGHEST_AUTOMATIC_GENERAL_ORDER
+    highest = (
+        MAX_CLOSED_FORM_ORDER if has_closed_form and not density.equation.has_time else _HIGHEST_AUTOMATIC_GENERAL_ORDER
+    )
     _raise_order(best, highest, batch, start, options)
     if has_closed_form and len(lost := np.flatnonzero((best.status >= Status.RAN_AWAY) & matrices.finite(start.theta))):
         # Where every order fails, Euler's estimate is poor too.

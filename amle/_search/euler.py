@@ -9,6 +9,7 @@ from amle._densities.request import Request
 from amle._likelihood.density import symmetric
 from amle._likelihood.transitions import Transitions
 from amle._modelling.evaluation import evaluate
+from amle._modelling.nodes import inputs
 from amle._modelling.roles import roles
 from amle._search import guesses, matrices
 from amle._search.coordinates import Coordinates
@@ -110,6 +111,8 @@ def score(
 
 def _is_valid(batch: Batch, theta: Floats, series: Integers, options: Options) -> Flags:
     """A sample may miss the extremes of its series, where the diffusion must be positive too."""
+    if inputs(options.model._equation.diffusion):
+        return np.ones(len(theta), dtype=bool)
     extremes = np.stack([batch.low[series], batch.high[series]])
     return evaluate(options.model._equation.diffusion, theta.T, extremes).min(axis=0) > 0
 

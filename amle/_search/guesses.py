@@ -12,7 +12,7 @@ from scipy import special
 
 from amle._arrays import Flags, Floats, Integers
 from amle._modelling.formula import constant_value
-from amle._modelling.nodes import Call, Node, Parameter, Power, Product, Sum, has_state, parameters
+from amle._modelling.nodes import Call, Node, Parameter, Power, Product, Sum, parameters, varies
 from amle._modelling.roles import roles
 from amle._search.periods import Spectrum
 from amle._search.probes import EXTREMES, Probes
@@ -53,7 +53,7 @@ def scattered(
 ) -> Floats:
     """``count`` guesses for each row of ``theta``, with new values for the parameters ``drawn``."""
     equation, rows = options.model._equation, np.repeat(np.arange(len(series)), count)
-    probes = Probes.of(batch, series).first(_PROBES).take(rows)
+    probes = Probes.of(batch, series).at(slice(_PROBES)).take(rows)
     draw = _Draw(probes, theta[rows], set(drawn), count, Spectrum(batch, series), seed)
     draw.shape(equation.diffusion, probes.noise, _Aim(is_positive=True, is_noise=True))
     draw.shape(equation.drift, 8 * probes.noise**2 / (probes.x[1] - probes.x[0]) * draw.jitter(), _Aim())
@@ -125,7 +125,7 @@ class _Draw:
 
     def size_of(self, node: Node, aim: _Aim) -> Floats:
         values = self.values(node)
-        if aim.by_spread and has_state(node):
+        if aim.by_spread and varies(node):
             return np.ptp(values, axis=0)
         return np.where(aim.at_most, np.abs(values).max(axis=0), np.abs(self.somewhere(values)))
 
@@ -133,7 +133,7 @@ class _Draw:
         """Give values to the waiting parameters in ``node``, so that it has about this size if they can."""
         if not self.is_open(node):
             return
-        if not has_state(node):
+        if not varies(node):
             natural = np.where(self.values(node)[0] < 0, -1, 1) * self.sign()
             self.place(node, (self.jitter() if size is None else size) * (1 if aim.is_positive else natural))
         elif isinstance(node, Product):
@@ -176,22 +176,22 @@ class _Draw:
 
     def _product(self, factors: tuple[Node, ...], size: Floats | None, aim: _Aim) -> None:
         waiting = [factor for factor in factors if self.is_open(factor)]
-        carrier = next((factor for factor in waiting if not has_state(factor)), waiting[0])
+        carrier = next((factor for factor in waiting if not varies(factor)), waiting[0])
         others = Product(tuple(factor for factor in factors if factor is not carrier))
-        for factor in sorted(others.factors, key=lambda factor: not has_state(factor)):
+        for factor in sorted(others.factors, key=lambda factor: not varies(factor)):
             self.shape(factor, None, aim._replace(by_spread=False))
         if size is not None:
-            size = size / self.size_of(others, aim._replace(by_spread=aim.by_spread and not has_state(carrier)))
-        if aim.is_positive and size is not None and not has_state(carrier):
+            size = size / self.size_of(others, aim._replace(by_spread=aim.by_spread and not varies(carrier)))
+        if aim.is_positive and size is not None and not varies(carrier):
             self.place(carrier, size * np.sign(self.values(others)[EXTREMES]))
         else:
             self.shape(carrier, size, aim)
 
     def _sum(self, terms: tuple[Node, ...], size: Floats | None, aim: _Aim) -> None:
-        known = [term for term in terms if not self.is_open(term) and (has_state(term) or not aim.by_spread)]
+        known = [term for term in terms if not self.is_open(term) and (varies(term) or not aim.by_spread)]
         if known:
             size = self.size_of(Sum(tuple(known)), aim)
-        varying = [term for term in terms if has_state(term) and self.is_open(term)]
+        varying = [term for term in terms if varies(term) and self.is_open(term)]
         for term in varying:
             # Half of the guesses let the terms meet exactly, as data far from zero need.
             factor = np.where(self.uniform() < 0.5, 1, self.jitter()) if known or len(varying) > 1 else 1
@@ -222,7 +222,7 @@ class _Draw:
         return np.interp(self.uniform(), *(usual if aim.is_noise else ([0, 0.05, 0.2, 0.8, 1], [-4, -1, 0, 4, 12])))
 
     def _power(self, node: Power, size: Floats | None, aim: _Aim) -> None:
-        if has_state(node.exponent):
+        if varies(node.exponent):
             self._call(Call("exp", Product((node.exponent, Call("log", node.base)))), size, aim)
             return
         self.place(node.exponent, self._exponent(aim))
@@ -243,7 +243,7 @@ class _Draw:
         elif function in ("sin", "cos"):
             self._angle(argument, inner)
         elif function == "exp" and size is not None and isinstance(argument, Sum) and not aim.by_spread:
-            self.shape(Sum(tuple(filter(has_state, argument.terms))), 2 * self.jitter(1), inner)
+            self.shape(Sum(tuple(filter(varies, argument.terms))), 2 * self.jitter(1), inner)
             for term in argument.terms:  # a constant here is the logarithm of a factor
                 if self.is_open(term):
                     rest = self.values(argument) - self.values(term)
@@ -254,7 +254,7 @@ class _Draw:
     def _angle(self, argument: Node, aim: _Aim) -> None:
         """Most guesses take their frequency from a peak of the periodogram, which is far too narrow to hit by luck."""
         terms = argument.terms if isinstance(argument, Sum) else (argument,)
-        varying = Sum(tuple(filter(has_state, terms)))
+        varying = Sum(tuple(filter(varies, terms)))
         turn = 2 * np.pi * self.jitter(1)
         if self.is_open(varying):
             waiting, before = set(self.waiting), self.theta.copy()

@@ -6,7 +6,7 @@ import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
 from amle._densities.request import EXPANSIONS
-from amle._likelihood.density import Density
+from amle._likelihood.density import ON_A_MESH, Density
 from amle._modelling.roles import roles
 from amle._search import guesses, matrices
 from amle._search.coordinates import Coordinates
@@ -19,6 +19,8 @@ from amle._search.valleys import Valleys
 
 _ITERATIONS, _NUMERICAL_ITERATIONS = 200, 60
 _NUMERICAL_NOISE = 1e-8  # its cells and contours change with the parameters
+_COMPOSED_ITERATIONS, _COMPOSED_NOISE = 20, 1e-5  # and so does its number of steps
+_ROUGHLY = 0.1  # standard errors
 # A point has run away once Euler's log-likelihood is this much lower per transition than at the start.
 # That is a σ four times larger or half as large, or a drift that is off by 1.4 standard deviations of a move.
 _RUNAWAY_LOSS = 1.0
@@ -30,10 +32,16 @@ def local_fit(
     batch: Batch, series: Integers, density: Density, theta: Floats, start: Start, options: Options
 ) -> Maximum:
     """``theta`` has a row for each of ``series``; ``start`` has one for each series of the batch."""
+    if density.method == "composed":  # its rough form, at a tenth of the cost, goes most of the way
+        rough = climb(batch, series, density.rough(), theta, start, options, _ROUGHLY)
+        theta = np.where((rough.status < Status.RAN_AWAY)[:, None], rough.theta, theta)
     best = climb(batch, series, density, theta, start, options)
     # A rival is not worth a rescue. And in a curved valley, its straight steps lead to absurd points.
     may_rescue = (
-        len(options.free) and start.goal is None and not (options.has_curved_valleys and density.method == "numerical")
+        options.rescues
+        and len(options.free)
+        and start.goal is None
+        and not (options.has_curved_valleys and density.method in ON_A_MESH)
     )
     if may_rescue and len(undefined := np.flatnonzero(best.status == Status.UNDEFINED)):
         rescued = _nearby_finite(batch, series[undefined], density, theta[undefined], start, options)
@@ -73,6 +81,16 @@ def climb(
     if density.method == "numerical":
         thrifty = _thrifty(density, batch, series, options)
         newton = Newton(thrifty, coordinates, iterations or _NUMERICAL_ITERATIONS, noise=_NUMERICAL_NOISE)
+    elif density.method == "composed":
+        newton, tolerance = (
+            Newton(
+                objective,
+                coordinates,
+                iterations or _COMPOSED_ITERATIONS,
+                noise=_COMPOSED_NOISE * (100 if density.order < 0 else 1),
+            ),
+            max(tolerance, 3e-3),
+        )
     else:
         newton = Newton(
             objective, coordinates, iterations or _ITERATIONS, strayed=strayed if density.method in EXPANSIONS else None

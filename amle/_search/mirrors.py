@@ -141,7 +141,7 @@ def _half_turns(probes: Probes, theta: Floats, p: int, angle: Node, options: Opt
     half = np.pi / np.abs(probes.changes(angle, theta, np.eye(theta.shape[1])[p : p + 1])[0])
     if p not in roles(options.model._equation).levels:
         return half, theta[:, p] / half
-    middle = probes._replace(x=(probes.x[:1] + probes.x[1:2]) / 2)
+    middle = probes.at(slice(1))._replace(x=(probes.x[:1] + probes.x[1:2]) / 2)
     direction = np.sign(middle.changes(angle, theta, np.eye(theta.shape[1])[p : p + 1])[0])
     return half, direction * middle.values(angle, theta)[0] / np.pi
 

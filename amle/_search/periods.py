@@ -7,7 +7,7 @@ import numpy as np
 from amle._arrays import Floats, Integers
 from amle._modelling.equation import Equation
 from amle._modelling.evaluation import evaluate
-from amle._modelling.nodes import Call, Node, has_state, parameters, walk
+from amle._modelling.nodes import Call, Node, parameters, varies, walk
 from amle._search.problem import Batch
 
 _MOST_MOVES, _MOST_CELLS, _PEAKS = 1 << 18, 1 << 16, 4
@@ -18,7 +18,7 @@ def frequencies(equation: Equation) -> set[int]:
     """The parameters of each sine or cosine that has no phase of its own."""
     nodes = (*walk(equation.drift), *walk(equation.diffusion))
     angles = [node.argument for node in nodes if isinstance(node, Call) and node.function in ("sin", "cos")]
-    return {p for angle in angles if has_state(angle) and len(set(parameters(angle))) == 1 for p in parameters(angle)}
+    return {p for angle in angles if varies(angle) and len(set(parameters(angle))) == 1 for p in parameters(angle)}
 
 
 class Spectrum(NamedTuple):
@@ -31,7 +31,8 @@ class Spectrum(NamedTuple):
         for row, size in enumerate(np.minimum(self.batch.data.sizes[self.series], _MOST_MOVES).tolist()):
             moves = self.batch.data.picked(self.series[row : row + 1], (np.arange(size) + 0.5) / size)
             x0, x1, dt = (moves[name][:, 0] for name in ("x0", "x1", "dt"))
-            start, end = evaluate(angle, theta[row], np.stack([x0, x1]))
+            known = {name: each[:, 0] + np.array([[0], [name == "t"]]) * dt for name, each in moves.items()}
+            start, end = evaluate(angle, theta[row], np.stack([x0, x1]), known)
             if 0 < (width := np.ptp(start)) < np.inf:
                 found = _periodogram_peaks(
                     (start - start.min()) / width, (end - start) / width, _surprises(x0, x1, dt, of_noise)

@@ -10,6 +10,7 @@ import numpy as np
 from amle._arrays import Flags, Floats, Integers
 from amle._data.intake import Sample
 from amle._data.packed import Packed
+from amle._data.pooled import Pooled
 from amle._densities.request import EXPANSIONS
 from amle._errors import ModelError
 from amle._kernels.threads import thread_count
@@ -21,7 +22,7 @@ from amle._modelling.linear_part import LinearPart, linear_part
 from amle._modelling.model import Model, ends
 from amle._modelling.roles import roles
 
-COVARIANCE_TYPES = ("sandwich", "hessian", "opg", "hac")
+COVARIANCE_TYPES = ("sandwich", "hessian", "opg", "hac", "cluster")
 FIRST_AUTOMATIC_ORDER = 2
 
 
@@ -32,21 +33,29 @@ class Batch:
     high: Floats
     duration: Floats
     rivals: Mapping[str, Floats] = field(default_factory=dict)  # other values for the column dt, as in Observations
+    paths: Integers | None = None  # if each series pools several paths, the transitions of each
 
     @classmethod
     def of_one(cls, sample: Sample) -> "Batch":
         low, high = sample.extremes
         return cls(
-            transitions_of(sample), np.array([low]), np.array([high]), np.array([sample.duration]), sample.rivals
+            transitions_of(sample),
+            np.array([low]),
+            np.array([high]),
+            np.array([sample.duration]),
+            sample.rivals,
+            sample.count if isinstance(sample, Pooled) else None,
         )
 
     @classmethod
     def of_many(cls, packed: Packed) -> "Batch":
-        moves = Moves.of_series(packed.values, packed.steps, packed.first, packed.count)
+        moves = Moves.of_series(packed.values, packed.steps, packed.first, packed.count, packed.inputs)
         return cls(moves, *packed.extremes, packed.durations, packed.rivals)
 
     def take(self, series: Integers) -> "Batch":
-        return Batch(self.data.take(series), self.low[series], self.high[series], self.duration[series])
+        return Batch(
+            self.data.take(series), self.low[series], self.high[series], self.duration[series], paths=self.paths
+        )
 
 
 @dataclass(frozen=True)
@@ -62,6 +71,7 @@ class Options:
     cov_type: str
     threads: int
     scores_midway: bool = False  # Euler's diffusion is taken halfway along each move
+    rescues: bool = True  # a start at which the density is undefined gets a look around it
 
     @cached_property
     def free(self) -> Integers:

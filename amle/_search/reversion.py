@@ -9,6 +9,7 @@ from amle._modelling.evaluation import evaluate, slope
 from amle._modelling.nodes import parameters
 from amle._modelling.roles import roles
 from amle._search import matrices
+from amle._search.probes import Probes, mean
 from amle._search.problem import Batch, Options
 
 
@@ -21,6 +22,11 @@ class Reversion:
         role, self.is_trend = roles(equation), np.zeros(len(theta), dtype=bool)
         self.is_absent: Flags = self.is_trend.copy()
         slopes = set(parameters(equation.drift)) - role.levels
+        if equation.inputs:  # there is no long-run law to ask
+            if role.affine and slopes and not slopes & set(options.fixed):
+                self.speed = -mean(Probes.of(batch, np.arange(len(theta))).slopes(equation.drift, theta))
+                self.is_absent = self.speed <= 0
+            return
         drift = evaluate(equation.drift, theta.T, extremes)
         if role.affine and slopes and not slopes & set(options.fixed):
             self.speed = (drift[0] - drift[1]) / (batch.high - batch.low)

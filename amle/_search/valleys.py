@@ -56,7 +56,8 @@ class Valleys(NamedTuple):
             + np.eye(size, size + 1, 1)[:, None, :, None, None] * nudges[:, None, None, None]
         )
         directions = np.eye(size)[:, None, None, :, None]
-        slopes = change(self.options.model._equation.drift, points, directions, self.probes.x[:, None, None])
+        at = self.probes.at(np.s_[:, None, None])
+        slopes = change(self.options.model._equation.drift, points, directions, at.x, at.inputs)
         bend = -mean((slopes[:, 1:] - slopes[:, :1]) * forces[:, None, None]) / nudges[:, None]
         return np.nan_to_num(bend.T + bend.transpose(2, 0, 1), posinf=0, neginf=0) / 2
 
@@ -76,5 +77,6 @@ def matched(probes: Probes, tree: Node, part: LinearPart, theta: Floats, values:
 def _design(probes: Probes, tree: Node, part: LinearPart, theta: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """The formula's slopes in its linear part, times the weights, and the inverse of their cross-products."""
     directions = np.eye(theta.shape[1])[:, part.positions]
-    basis = change(tree, theta.T[:, None, None], directions[:, None, :, None], probes.x[:, None]) * weights[:, None]
+    at = probes.at(np.s_[:, None])
+    basis = change(tree, theta.T[:, None, None], directions[:, None, :, None], at.x, at.inputs) * weights[:, None]
     return basis, matrices.invert_regularised(mean(basis[:, :, None] * basis[:, None]).T)

@@ -10,7 +10,7 @@ from amle._data.observations import Observations
 from amle._densities.request import TRUE_METHODS
 from amle._errors import ApproximationWarning, ConvergenceWarning
 from amle._kernels.structure import structure
-from amle._likelihood.density import Density
+from amle._likelihood.density import ON_A_MESH, Density, true_method
 from amle._likelihood.diagnosis import unresolved_text
 from amle._likelihood.transitions import panel_of
 from amle._modelling.nodes import has_state
@@ -107,10 +107,9 @@ class Verdict:
             found = [move for moves in sample.map(_worst_moves, density, self.estimates.theta[row]) for move in moves]
             worst = sorted(found, key=lambda move: -move[0])[:_BLAMED]
             text += f" The transitions most to blame end {'; '.join(move for _, move in worst)}."
-        if density.method == "numerical":
+        if density.method in ON_A_MESH:
             return f"{text} Look for outliers, or try a simpler model."
-        true_method = "numerical" if structure(density.equation).family is None else "exact"
-        return f'{text} Use method="{true_method}", or leave both method and order at "auto".'
+        return f'{text} Use method="{true_method(density.equation)}", or leave both method and order at "auto".'
 
 
 _TRULY_UNDEFINED = "some transition is impossible, or the model undefined, everywhere near a consistent start."
@@ -132,6 +131,6 @@ def _worst_moves(window: Observations, density: Density, theta: Floats) -> list[
     gaps = np.nan_to_num(np.abs(own - judged), nan=np.inf)
     count = min(_BLAMED, len(gaps))
     return [
-        (gaps[t], f"{window.place(t + 1)} ({window.values[t]:.4g} to {window.values[t + 1]:.4g})")
+        (gaps[t], f"{window.place_of_move(t)} ({window.columns['x0'][t]:.4g} to {window.columns['x1'][t]:.4g})")
         for t in np.argpartition(gaps, -count)[-count:]
     ]

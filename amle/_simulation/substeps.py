@@ -6,11 +6,12 @@ import threading
 import numpy as np
 
 from amle import _core
-from amle._arrays import Floats
+from amle._arrays import Floats, Inputs
 from amle._densities.request import Request
 from amle._kernels import loader
 from amle._kernels.threads import share
-from amle._law.boundaries import layer
+from amle._law.boundaries import far_end, layer
+from amle._law.line import Line
 from amle._law.process import Process
 from amle._law.walls import Walls
 
@@ -18,29 +19,57 @@ from amle._law.walls import Walls
 _GROUP = 256
 _DRAWS = 1 << 15
 _MOST_SUBSTEPS = 5_000_000
+_MOMENTS = 12  # at which the kinds of the walls are checked
 
 
 def extend(
-    process: Process, walls: Walls, paths: Floats, dt: Floats | float, random: np.random.Generator, threads: int
+    process: Process,
+    walls: Walls,
+    paths: Floats,
+    dt: Floats | float,
+    inputs: Inputs,
+    random: np.random.Generator,
+    threads: int,
 ) -> None:
-    """Fill each row of ``paths`` from its first entry, which lies between the walls or on one."""
-    places, theta = walls.places[0].tolist(), np.ascontiguousarray(process.theta)
-    line = process.line(walls, middle(walls, paths[:, 0]))
-    lower, upper = (
-        _core.End(sign, places[side], layer(line, side, float(np.min(dt)))) for side, sign in enumerate((1, -1))
-    )
-    request = Request(process.model._equation, "substep", form=math.isfinite(places[0]) + 2 * math.isfinite(places[1]))
-    steps, firsts = np.broadcast_to(dt, paths.shape[1] - 1), range(0, len(paths), _GROUP)
+    """Fill each row of ``paths`` from its first entry, which lies between the walls or on one. ``dt`` and the inputs
+    broadcast to a row for each path and a column for each step."""
+    shape, names = (len(paths), paths.shape[1] - 1), process.model._equation.inputs
+    steps, known = np.broadcast_to(dt, shape), np.empty((0, *shape))
+    if names:
+        known = np.broadcast_to(
+            np.stack(np.broadcast_arrays(*(np.atleast_2d(inputs[name]) for name in names))), (len(names), *shape)
+        )
+    centre, stride = middle(walls, paths[:, 0]), shape[1]
+    # What happens on a wall that paths reach depends on the inputs of the moment.
+    for moment in np.linspace(0, 1, _MOMENTS if names else 0):
+        line = process.held(inputs, moment).line(walls, centre)
+        if any(math.isfinite(line.ends[side]) and far_end(line, side)[2] > 0 for side in (0, 1)):
+            stride = 1
+    for first in range(0, shape[1], stride):
+        part = slice(first, first + stride)
+        line = process.held(dict(zip(names, known[:, :1, first], strict=True))).line(walls, centre)
+        _walk(process, line, paths[:, first : first + stride + 1], steps[:, part], known[:, :, part], random, threads)
+
+
+def _walk(
+    process: Process, line: Line, paths: Floats, steps: Floats, known: Floats, random: np.random.Generator, threads: int
+) -> None:
+    equation, theta, places = process.model._equation, np.ascontiguousarray(process.theta), line.ends
+    shortest = float(steps[: 1 if steps.strides[0] == 0 else None].min())
+    lower, upper = (_core.End(sign, places[side], layer(line, side, shortest)) for side, sign in enumerate((1, -1)))
+    request = Request(equation, "substep", form=math.isfinite(places[0]) + 2 * math.isfinite(places[1]))
+    firsts = range(0, len(paths), _GROUP)
     # Seeds are drawn, not spawned, so that equal states of the generator give equal paths.
     groups = iter(list(zip(firsts, random.integers(2**63, size=(len(firsts), 2)), strict=True)))
     stopped = threading.Event()
 
     def work(_: bool) -> None:
         for first, seed in groups:
-            group, own = paths[first : first + _GROUP], np.random.default_rng(seed)
-            walk = _core.Walk(theta, group, steps, lower, upper, own.bit_generator, _MOST_SUBSTEPS)
+            rows, own = slice(first, first + _GROUP), np.random.default_rng(seed)
+            course = steps[rows], known[:, rows], equation.has_time
+            walk = _core.Walk(theta, paths[rows], *course, lower, upper, own.bit_generator, _MOST_SUBSTEPS)
             while walk.active and not stopped.is_set():
-                walk.advance(loader.kernel(request), own.standard_normal(min(_DRAWS, 16 * group.size)))
+                walk.advance(loader.kernel(request), own.standard_normal(min(_DRAWS, 16 * paths[rows].size)))
 
     share(work, stopped.set, min(threads, len(firsts)))
 

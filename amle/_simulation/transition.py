@@ -7,7 +7,7 @@ from amle._errors import ApproximationWarning, ModelError, warn
 from amle._kernels.rules import gauss_legendre
 from amle._law.line import Line
 from amle._law.process import Process
-from amle._likelihood import numerical
+from amle._likelihood import composed, numerical
 from amle._likelihood.density import Density
 from amle._likelihood.transitions import Moves
 
@@ -17,16 +17,20 @@ _SCORES, _NODES, _MOST_ROUNDS = np.linspace(-6.5, 6.5, 11), 8, 24
 
 
 @np.errstate(all="ignore")
-def normal_scores(process: Process, x0: Floats, x1: Floats, dt: Floats | float, threads: int) -> Floats:
-    """Φ⁻¹ of the conditional distribution function at ``x1``."""
-    scores, steps, unresolved = np.full(len(x0), np.nan), np.broadcast_to(dt, len(x0)), 0
+def normal_scores(process: Process, moves: Moves, threads: int) -> Floats:
+    """Φ⁻¹ of the conditional distribution function at the end of each move."""
+    equation, scores, unresolved = process.model._equation, np.full(moves.length, np.nan), 0
+    x0, x1, steps = (np.broadcast_to(moves.columns[name], moves.length) for name in ("x0", "x1", "dt"))
     for start in range(0, len(x0), _AT_A_TIME):
         rows = np.arange(start, min(start + _AT_A_TIME, len(x0)))
-        if process.exact_law is not None:
-            scores[rows] = process.exact_law.normal_scores(x0[rows], x1[rows], steps[rows])
+        law, times = process.exact_law, steps[rows]
+        if equation.inputs:
+            law, times = process.exact_steps(times, moves.chosen(rows).columns) or (None, times)
+        if law is not None:
+            scores[rows] = law.normal_scores(x0[rows], x1[rows], times)
         if len(rows := rows[~np.isfinite(scores[rows])]):
-            moves = Moves.whole(x0=x0[rows], x1=x1[rows], dt=steps[rows])
-            scores[rows], count = numerical.normal_scores(moves, process.model._equation, process.theta, threads)
+            method = composed if equation.has_time else numerical
+            scores[rows], count = method.normal_scores(moves.chosen(rows), equation, process.theta, threads)
             unresolved += count
     if not np.isfinite(scores).all():
         first = int(np.argmin(np.isfinite(scores)))

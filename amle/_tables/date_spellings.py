@@ -34,6 +34,7 @@ _CLOCK = re.compile(
     r" ?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?P<zone>z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<zone_hours>[01]?\d):?(?P<zone_minutes>[0-5]\d)?)?$"
 )
+_COMPACT = re.compile(r"(\d{8})[ t_-](\d\d)(\d\d)(\d\d)?(z)?")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _YEAR, _ANY_YEAR, _DAY = r"(?P<year>\d{4})", r"(?P<year>\d{4}|\d\d)", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _MONTH, _NAME, _GAP = r"(?P<month>\d\d?)", r"(?P<name>[a-z]{3,10})", r"(?: de |[-/., ]{0,2})"
@@ -87,6 +88,8 @@ def read_moment(cell: str) -> Moment | None:
     if not text.isascii():
         letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
         text = unicodedata.normalize("NFC", "".join(letters)).translate(str.maketrans("−–‐", "---"))
+    if compact := _COMPACT.fullmatch(text):
+        text = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5] or ''}"
     clock = _CLOCK.search(text) if ":" in text else None
     if not clock:
         day = _read_day(text)

@@ -15,6 +15,7 @@ from amle._tables.date_spellings import Day, read_moment
 from amle._tables.options import DATE_COLUMN, DAY_ORDER
 
 ISO_DATE = re.compile(r"[12]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?P<zone>Z|[-+]\d\d:\d\d)?)?")
+DURATION = re.compile(r"\d+(:[0-5]\d){1,2}([.,]\d+)?")
 _DAY_AND_MONTH = re.compile(r"\d\d?([-/.])\d\d?\1\d{4}( \d\d?:\d\d(:\d\d)?)?")
 # A two-digit year may lie this far ahead, for the sake of projections.
 _YEARS_AHEAD = 10
@@ -31,6 +32,21 @@ def parse_dates(column: Column, dayfirst: bool | None, may_turn_back: bool = Fal
     if index is None:
         index = _parse_day_and_month(column.cells, dayfirst)
     return _parse_each(column, dayfirst, may_turn_back) if index is None else index
+
+
+def stopwatch_times(column: Column) -> pd.DatetimeIndex | None:
+    """Times such as 05:30 where they are minutes and seconds, or where hours pass 24; else None."""
+    if column.stored is not None or not DURATION.fullmatch(column.cells[0]):
+        return None
+    fields = [DURATION.fullmatch(cell) for cell in column.cells]
+    if None in fields or len({cell.count(":") for cell in column.cells}) > 1:
+        return None
+    numbers = np.array([cell.replace(",", ".").split(":") for cell in column.cells], dtype=float)
+    is_named_so = numbers.shape[1] == 2 and re.search(r"(?<!h:)m+:s|min", column.label, re.IGNORECASE)
+    if not (is_named_so or numbers[:, 0].max() > 24 or (numbers.shape[1] == 2 and (numbers % 1).any())):
+        return None
+    unit = 60 if numbers.shape[1] == 2 and re.search(r"h+:m", column.label, re.IGNORECASE) else 1
+    return pd.DatetimeIndex(np.rint(numbers @ [3600, 60, 1][-numbers.shape[1] :] * unit * 1e6).astype("M8[us]"))
 
 
 def calendar_days(year: Integers, month: Integers, day: Integers) -> NDArray[np.datetime64]:

@@ -10,7 +10,7 @@ from amle._arrays import Floats
 from amle._errors import DataError
 from amle._tables.cells import Column, quoted
 from amle._tables.dates import calendar_days, not_a_date
-from amle._tables.time_names import time_role, words
+from amle._tables.time_names import runs_backwards, time_role, words
 
 # Unix times from 1973 to 2286 in each unit; the ranges do not overlap.
 _UNIX_UNITS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
@@ -24,6 +24,10 @@ def numeric_index(values: Floats, column: Column) -> pd.Index:
             " for its value. Fill it in or remove the row."
         )
     role = time_role(column.label)
+    if (packed := _packed(values, words(column.label), role)) is not None:
+        return packed
+    if runs_backwards(column.label):
+        return pd.Index(values, dtype=float)
     low, high = values.min(), values.max()
     # A count of days or frames can pass through 2024 or 202401 too, but it does not skip from 202412 to 202501.
     is_count = role == "time" or (role == "period" and re.search(r"period|data|zeitraum", words(column.label)) is None)
@@ -47,6 +51,37 @@ def numeric_index(values: Floats, column: Column) -> pd.Index:
         raise not_a_date(column, int(np.argmax(np.abs(values - np.median(values)) * outside)))
     seconds = np.rint(values * 86_400).astype(np.int64).astype("m8[s]")
     return pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + seconds)  # day 0 of spreadsheets
+
+
+def _packed(values: Floats, name: str, role: str | None) -> pd.DatetimeIndex | None:
+    """Digits in fields, as in 2024013109, 2024.01 for a month, 20241 for a quarter and 95950 for a time of day."""
+    low, high = values.min(), values.max()
+    is_month = role in ("date", "year") and 1000 < low < int(high) < 3000
+    if not (is_month or (values[:100] == np.floor(values[:100])).all()):
+        return None
+    digits = np.rint(values * (100 if is_month else 1)).astype(np.int64)
+    if np.abs(digits - values * (100 if is_month else 1)).max() > 1e-6:
+        return None
+    if is_month:
+        stamps = (digits * 100 + 1) * 10**6
+    elif "quarter" in name and 12_000 < low <= high < 23_000:
+        stamps = (digits // 10 * 10_000 + (digits % 10 * 3 - 2) * 100 + 1) * 10**6
+    elif (
+        scale := next((each for each in (1, 100, 10_000) if 1.8e13 < low * each <= high * each < 2.1e13), None)
+    ) is not None:
+        stamps = digits * scale
+    elif name == "time" and 0 <= low < high < 240_000 and len(values) > 2 and (digits % 100).max() < 60:
+        gaps = np.abs(np.diff(digits))  # plain times have no jump of 41 at every full hundred
+        if not np.median(gaps) < 40 < gaps.max():
+            return None
+        stamps = 19700101 * 10**6 + digits * (100 if high <= 2400 else 1)
+    else:
+        return None
+    days = calendar_days(stamps // 10**10, stamps // 10**8 % 100, stamps // 10**6 % 100)
+    hour, minute, second = stamps // 10**4 % 100, stamps // 100 % 100, stamps % 100
+    if np.isnat(days).any() or hour.max() > 24 or max(minute.max(), second.max()) > 59:
+        return None
+    return pd.DatetimeIndex(days.astype("M8[us]") + (hour * 3600 + minute * 60 + second).astype("m8[s]"))
 
 
 def _spelled_days(values: Floats) -> NDArray[np.datetime64] | None:

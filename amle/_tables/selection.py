@@ -15,7 +15,7 @@ from amle._tables.table import Kind, Layout, cell_kind
 from amle._tables.time_columns import Parts, find_times, is_counter, is_ordered, with_parts
 from amle._tables.time_names import names_a_series, time_role
 
-_YEAR_AS_A_NAME = re.compile(r"[XxFfYy]?(1[5-9]\d\d|2[01]\d\d)(?: \[.*)?")
+_YEAR_AS_A_NAME = re.compile(r"(?i:[xfy]|yr|year[ _]?)?(1[5-9]\d\d|2[01]\d\d)(?: \[.*)?")
 _LEAST_ACROSS, _MOST_SEPARATORS = 4, 4
 _TRANSPOSE = "amle reads a series down a column: transpose the table, or reshape it with pandas and pass the Series."
 

@@ -8,6 +8,7 @@ from enum import Enum, auto
 
 from amle._tables.cells import Column, Row
 from amle._tables.date_spellings import read_moment
+from amle._tables.dates import DURATION
 from amle._tables.numbers import is_missing, is_number
 from amle._tables.options import Options
 
@@ -59,7 +60,9 @@ def cell_kind(cell: str, options: Options) -> Kind:
     if is_number(cell):
         return Kind.NUMBER
     moment = read_moment(cell)
-    return Kind.TEXT if moment is None else Kind.DATE if moment.day else Kind.CLOCK
+    if moment is None:
+        return Kind.CLOCK if DURATION.fullmatch(cell) else Kind.TEXT
+    return Kind.DATE if moment.day else Kind.CLOCK
 
 
 def column_kind(kinds: Sequence[Kind]) -> Kind:

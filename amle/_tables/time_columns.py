@@ -1,18 +1,20 @@
 """Which columns of a table tell the time, and the index that they make."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from amle._arrays import Floats
 from amle._errors import DataError
-from amle._tables.cells import Column, folded, listed
+from amle._tables.cells import Column, folded, listed, quoted
 from amle._tables.date_spellings import month_number
-from amle._tables.dates import calendar_days, not_a_date, parse_dates
+from amle._tables.dates import calendar_days, not_a_date, parse_dates, stopwatch_times
 from amle._tables.numbers import NumberStyle, parse_numbers
 from amle._tables.numeric_times import numeric_index
 from amle._tables.options import DATE_COLUMN, Options
 from amle._tables.table import Kind, Layout, resembles_date
-from amle._tables.time_names import date_part, names_a_series, time_role
+from amle._tables.time_names import date_part, names_a_series, time_role, words
 
 Parts = dict[str, int]  # the first is "date", "number" or "year"; the others are as in time_names.PARTS, or "clock"
 
@@ -25,9 +27,10 @@ _SECONDS = {"week": 604_800, "day of year": 86_400, "hour": 3600, "minute": 60, 
 _LEAST_TO_SHOW_ORDER = 8
 
 
-def find_times(layout: Layout, taken: set[int], has_value: bool, options: Options) -> Parts:
-    """``taken`` are the columns that the user gave another job; ``has_value`` if the values are among them."""
-    numeric = _numeric_column(layout, taken, has_value)
+def find_times(layout: Layout, taken: set[int], has_value: bool, options: Options, counts: bool = False) -> Parts:
+    """``taken`` are the columns that the user gave another job; ``has_value`` if the values are among them.
+    With ``counts``, a column such as ``day`` is time even if it only counts the rows."""
+    numeric = _numeric_column(layout, taken, has_value, counts)
     for kind in (Kind.DATE, Kind.CLOCK):
         if (found := [j for j in layout.of_kind(kind) if j not in taken]) and (kind is Kind.DATE or numeric is None):
             return with_parts(layout, _main_date_column(layout, found, options), taken)
@@ -49,18 +52,26 @@ def with_parts(layout: Layout, position: int, taken: set[int]) -> Parts:
     named = {date_part(layout.names[j]): j for j in reversed(others) if layout.kinds[j] is not Kind.MISSING}
     if "MM" in layout.names and "mm" in layout.names:  # as for NOAA's buoys
         named |= {"month": layout.names.index("MM"), "minute": layout.names.index("mm")}
+    for j in layout.of_kind(Kind.TEXT):  # as the Bureau of Labor Statistics writes them
+        for part, letter in (("month", "M"), ("quarter", "Q")):
+            if all(re.fullmatch(rf"{letter}\d\d?", cell) for cell in layout.sample(j)):
+                named[part] = j
     parts, is_number = {"date": position}, layout.kinds[position] is Kind.NUMBER
-    if is_number and _within(layout, position, 1000, 9999) and not layout.names[position] and _repeats(cells):
+    if is_number and _within(layout, position, 1000, 9999) and _repeats(cells):
         for part, j in zip(("month", "day", "hour", "minute"), range(position + 1, len(layout.names)), strict=False):
-            if layout.names[j] or j in taken or not _within(layout, j, part in ("month", "day"), _RANGES[part]):
+            if (
+                layout.names[j] != layout.names[position]
+                or j in taken
+                or not _within(layout, j, part in ("month", "day"), _RANGES[part])
+            ):
                 break
             if not _repeats(list(zip(*map(layout.sample, range(position, j)), strict=True))):
                 break
             named[part] = j
     if (
         is_number
-        and (time_role(layout.names[position]) == "year" or not layout.names[position])
-        and all(map(str.isdigit, cells))
+        and (time_role(layout.names[position]) == "year" or layout.label(position).isdigit())
+        and _within(layout, position, 1, 9999)
     ):
         choices = [("month", "day"), ("month",), ("quarter",)] + [("day of year",), ("week",)] * _repeats(cells)
         if choice := next((choice for choice in choices if all(part in named for part in choice)), ()):
@@ -98,6 +109,8 @@ def parse_times(columns: dict[str, Column], style: NumberStyle, options: Options
             raise not_a_date(column, int(wrong.argmax()))
         return values
 
+    if kind == "date" and len(columns) == 1 and (elapsed := stopwatch_times(main)) is not None:
+        return elapsed
     if kind == "date" and "clock" in columns:
         cells = [" ".join(pair) for pair in zip(main.cells, columns["clock"].cells, strict=True)]
         return parse_dates(Column(main.label, cells, main.lines, main.line_word), options.dayfirst)
@@ -160,7 +173,7 @@ def sampled_numbers(layout: Layout, position: int) -> Floats:
         return np.full(len(layout.rows), np.nan)
 
 
-def _numeric_column(layout: Layout, taken: set[int], has_value: bool) -> int | None:
+def _numeric_column(layout: Layout, taken: set[int], has_value: bool, counts: bool) -> int | None:
     numeric = layout.of_kind(Kind.NUMBER)
     others = [
         j
@@ -173,17 +186,48 @@ def _numeric_column(layout: Layout, taken: set[int], has_value: bool) -> int | N
         return None
     if _starts_a_date(layout, taken):
         return 0
-    for role in ("date", "year", "time"):
-        found = [j for j in others if time_role(layout.names[j]) == role]
-        # Where both are given, frames only number the times. And an age beside a time belongs to a subject.
-        if found:
-            return min(found, key=lambda j: folded(layout.names[j]).startswith(("frame", "age")))
-    for j in others:
-        if time_role(layout.names[j]) == "period" and not is_counter(layout, j) and not is_a_cycle(layout, j):
-            is_stacked = len(layout.rows) >= _LEAST_TO_SHOW_ORDER and _has_restarts(sampled_numbers(layout, j))
-            if is_ordered(layout, j) or is_stacked or len(taken) > has_value:
-                return j
+    for role in ("date", "year"):
+        if found := [j for j in others if time_role(layout.names[j]) == role]:
+            return found[0]
+    # Several names may say time, as in "day, t". One whose column is out of order names values, unless all are.
+    named = sorted(
+        (j for j in others if time_role(layout.names[j]) and not is_a_cycle(layout, j)),
+        key=lambda j: _doubt(layout.names[j]),
+    )
+    is_stacked = len(taken) > has_value
+    if ordered := [j for j in named if _runs_like_time(layout, j, is_stacked)]:
+        return None if is_counter(layout, ordered[0]) and not counts else ordered[0]
+    if sure := [j for j in named if time_role(layout.names[j]) == "time" or is_stacked]:
+        _refuse_shuffled(layout, sure[0])
+        return sure[0]
     return numeric[0] if numeric[0] in others and _is_unnamed_time(layout, numeric[0], has_value) else None
+
+
+def _doubt(name: str) -> int:
+    """Frames only number the times, an age may be a subject's, and T a temperature."""
+    if name.strip()[:1] == "T" and words(name.partition("(")[0]) == "t":
+        return 3
+    return 2 if folded(name).startswith(("frame", "age")) else int(time_role(name) == "period")
+
+
+def _runs_like_time(layout: Layout, position: int, is_stacked: bool) -> bool:
+    numbers = sampled_numbers(layout, position)
+    if is_ordered(layout, position) or (
+        (is_stacked or len(numbers) >= _LEAST_TO_SHOW_ORDER) and _has_restarts(numbers, 0.5 if is_stacked else 0.75)
+    ):
+        return True
+    return (is_stacked or time_role(layout.names[position]) == "time") and bool((np.diff(numbers) >= 0).all())
+
+
+def _refuse_shuffled(layout: Layout, position: int) -> None:
+    """Beside numbered rows, scattered numbers are more likely values than times that need sorting."""
+    gaps = np.diff(np.unique(sampled_numbers(layout, position)))
+    is_numbered = any(layout.names[j] and counts_rows(layout, j) for j in layout.of_kind(Kind.NUMBER))
+    if is_numbered and len(gaps) >= _LEAST_TO_SHOW_ORDER and np.mean(np.isclose(gaps, np.median(gaps), 0.01, 0)) < 0.5:
+        raise DataError(
+            f"column {quoted(layout.label(position))} is not in order, so it may hold values and not times. To sort the"
+            f" rows by it, name it with {DATE_COLUMN}; to keep their order, give date_column=False (--undated)."
+        )
 
 
 def _is_unnamed_time(layout: Layout, position: int, has_value: bool) -> bool:
@@ -206,8 +250,8 @@ def _is_unnamed_time(layout: Layout, position: int, has_value: bool) -> bool:
 
 
 def _starts_a_date(layout: Layout, taken: set[int]) -> bool:
-    """Whether the first two columns have no names, and hold a year and its months."""
-    if len(layout.names) < 3 or any(layout.names[:2]) or taken & {0, 1}:
+    """Whether the first two columns have no names of their own, and hold a year and its months."""
+    if len(layout.names) < 2 or layout.names[0] != layout.names[1] or taken & {0, 1}:
         return False
     years, months = (sampled_numbers(layout, j) for j in (0, 1))
     steps = np.diff(12 * years + months)
@@ -226,11 +270,13 @@ def is_a_cycle(layout: Layout, position: int) -> bool:
     return not has_id and _repeats(list(numbers)) and numbers.max() in _CYCLES.get(part or "", ())
 
 
-def _has_restarts(numbers: Floats) -> bool:
+def _has_restarts(numbers: Floats, share: float) -> bool:
     """Whether they mostly rise, and fall back to near their least."""
     steps = np.diff(numbers)
     restarts = numbers[1:][steps < 0]
-    return bool((steps > 0).mean() >= 0.75 and (not len(restarts) or np.median(restarts) <= np.quantile(numbers, 0.25)))
+    return bool(
+        (steps > 0).mean() >= share and (not len(restarts) or np.median(restarts) <= np.quantile(numbers, 0.25))
+    )
 
 
 def _within(layout: Layout, position: int, least: float, most: float) -> bool:

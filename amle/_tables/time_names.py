@@ -11,7 +11,7 @@ _YEAR = r"years?|yrs?|yyyy|jahr|année|annee|año|ano|anno|jaar"
 _TIME = r"times?|tiempo|temps|tempo|tijd|elapsed|时间|時間|время"
 _LONG_UNIT = r"[fpnµμum]s|m?secs?|(?:milli|micro|nano)?seconds?|minutes?|hrs?|hours?|days?|weeks?|months?"
 _UNIT = rf"{_LONG_UNIT}|s|mins?|h|d|y|yrs?|years?"
-_AGO = r"(?:cal|k|ka|yr|kyr)?bp|b2k|ka|kya|kyrs?|ma|mya|myrs?|ago|before present"
+_AGO = r"(?:cal|k|ka|yr|kyr)?bp|b2k|ka|kya|kyrs?|ma|mya|myrs?|ago|before|bce?|bc e"
 _FEW = r"(?: ?\b\w+ ){0,2}"  # other words
 _ROLES: dict[Role, tuple[str, ...]] = {
     "year": (
@@ -22,7 +22,7 @@ _ROLES: dict[Role, tuple[str, ...]] = {
     "time": (
         rf"(?:elapsed |position |relative |rel )?(?:{_TIME}|t|age|frames?)(?: (?:in )?(?:{_UNIT}))?",
         rf"(?:time|age)(?:{_UNIT})|frame ?(?:no|number|num|nr|id|index|idx)|kyr|ka bp|kyr bp",
-        rf"{_FEW}(?:time|age|{_YEAR}|cal) ?{_FEW}(?:{_AGO})",
+        r"age (?:ce|ad)",
     ),
     # These may as well be values, as a reaction time or a temperature T may. They count only if they are in order.
     "period": (
@@ -49,14 +49,18 @@ FORWARDS, BACKWARDS = " (forwards)", " (before present)"
 
 def words(name: object) -> str:
     """In lower case, with single spaces for punctuation and between the parts of camelCase."""
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(name)))).casefold()
+    return " ".join(
+        re.findall(
+            r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(name).replace("B.P", "BP").replace("B.C", "BC"))
+        )
+    ).casefold()
 
 
 @lru_cache(maxsize=1024)
 def time_role(name: str) -> Role | None:
     """Whether a name announces a "date", a "year", plain "time" or perhaps some other "period"."""
     whole, bare = words(name), words(re.sub(r"\(.*\)|\[.*\]", "", name))
-    if runs_backwards(name) and re.fullmatch("|".join(_ROLES["time"]), whole):
+    if runs_backwards(name) and re.search(rf"\b(?:time|age|cal|{_YEAR})\b", whole) and len(whole.split()) < 6:
         return "time"
     if name.strip()[:1] == "T" and bare == "t" and not re.fullmatch(rf"t (?:{_UNIT})", whole):
         return "period"
