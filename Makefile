@@ -30,6 +30,7 @@ study: .venv/amle-built
 	$(BIN)/python benchmarks/reliability_study.py
 	$(BIN)/python benchmarks/zoo.py
 	$(BIN)/python benchmarks/coverage_study.py
+	$(BIN)/python benchmarks/design_coverage.py
 
 packaging: .venv/group-packaging
 	$(BIN)/python tools/check_packaging.py

@@ -73,7 +73,7 @@ def test_compare_and_models(run):
     status, output, _ = run("compare --example --model vasicek cir --json")
     assert (status, [row["model"] for row in json.loads(output)]) == (0, ["cir", "vasicek"])
     assert "delta_aic" in run("compare --example")[1]
-    assert len(run("models")[1].splitlines()) == 20
+    assert len(run("models")[1].splitlines()) == 22
 
 
 @pytest.mark.parametrize(

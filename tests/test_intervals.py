@@ -47,7 +47,7 @@ def test_an_open_end_is_infinite_and_a_level_keeps_to_the_domain(demo):
     assert demo.conf_int(method="profile").loc["alpha"].tolist() == [0, math.inf]
     assert any("far from normal in alpha," in note for note in demo.notes)
     ends = amle.fit(Model("kappa*(alpha - x)", "sigma*x^rho"), amle.load_example(), fixed={"rho": 0}).conf_int(
-        method="profile"
+        0.01, method="profile"
     )
     assert ends.loc["alpha"].tolist() == [-math.inf, math.inf]
     assert ends.loc["rho"].isna().all()
@@ -97,7 +97,7 @@ def test_the_test_of_reversion_is_dickey_and_fuller_s(path):
 
 
 def test_random_walks_get_a_note_and_seldom_pass_for_reverting():
-    walks = np.random.default_rng(0).standard_normal((300, 201)).cumsum(axis=1)
+    walks = np.random.default_rng(0).standard_normal((600, 101)).cumsum(axis=1)
     with unreliable_fits_allowed():
         fits = [amle.fit("ou", walk, 1) for walk in walks]
     pvalues = [fit.reversion_test(199, seed).pvalue for seed, fit in enumerate(fits)]

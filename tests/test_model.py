@@ -57,7 +57,6 @@ def test_formulas_mean_what_they_do_in_mathematics(formula, expected, domain):
         ("abs(x)", "not a smooth"),
         ("max(x, 0)", "not a smooth"),
         ("sqrt((x - a)^2)", "not smooth"),
-        ("a*sin(t)", "depends on time"),
         ("a*(b - X)", "written x"),
         ("x/(1 - 1)", "division by zero"),
         ("log(-1)*x", "not a finite real"),

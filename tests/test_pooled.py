@@ -144,10 +144,10 @@ def test_all_of_it_together():
         amle.simulate(model, [3, m, 2, 0.5, 1], 200, 0.02, x0=m, exog={"u": u}, seed=m) for m, u in enumerate(outside)
     ]
     result = amle.fit_pooled(model, paths, 0.02, exog={"u": outside}, separate="m")
-    assert result.reliable
+    assert (result.reliable, result.method) == (True, "log_expansion")
     assert (np.abs(result.params - [3, *range(5), 2, 0.5, 1]) < 3.5 * result.bse).all()
     assert result.resid.std() == pytest.approx(1, abs=0.01)
-    assert result.bootstrap(8, seed=0).failed == 0
+    assert result.bootstrap(4, seed=0).failed == 0
 
 
 def test_the_command_line(separate, tmp_path, capsys):

@@ -61,11 +61,13 @@ MODELS = pytest.mark.parametrize("model", [CLOCKED, SCALED, LINEAR], ids=["clock
 @MODELS
 @pytest.mark.parametrize("order", [1, 2, 4])
 def test_the_error_falls_as_the_step_to_the_order_plus_one(model, order):
+    # At order 4 the error of shorter steps is below that of rounding.
+    end, steps = (0.4, (0.04, 0.02)) if order == 4 else (0.56, (0.01, 0.005))
     for method in ("expansion", "log_expansion")[: 1 + (order == 4)]:
         coarse, fine = (
-            amle.logpdf(model, THETA, 0.5, 0.56, dt, order=order, method=method, t0=T0)
-            - exact(model, THETA, 0.5, 0.56, dt)
-            for dt in (0.01, 0.005)
+            amle.logpdf(model, THETA, 0.5, end, dt, order=order, method=method, t0=T0)
+            - exact(model, THETA, 0.5, end, dt)
+            for dt in steps
         )
         assert math.log2(coarse / fine) == pytest.approx(order + 1, abs=0.25)
 
@@ -143,8 +145,8 @@ def test_a_trend_in_calendar_years_fits_as_a_centred_one():
 def test_long_steps_are_composed():
     # SymPy does not see that the extra factor is 1, so this spelling has no exact law.
     hidden = Model(CLOCKED.drift + "*(sin(t)^2 + cos(t)^2)", CLOCKED.diffusion, domain=POSITIVE, params=CLOCKED.params)
-    x = amle.simulate(CLOCKED, [1, 0.6, 0.3, 0.005], 60, 1.0, x0=0.6, seed=2)
-    result, right = amle.fit(hidden, x, 1), amle.fit(CLOCKED, x, 1, method="exact")
+    x = amle.simulate(CLOCKED, [1, 0.6, 0.3, 0.005], 80, 1.0, x0=0.6, t0=-40, seed=2)
+    result, right = amle.fit(hidden, x, 1, t0=-40), amle.fit(CLOCKED, x, 1, t0=-40, method="exact")
     assert (result.method, result.reliable) == ("composed", True)
     assert distance(result, right) < 0.02
     assert result.bse.tolist() == pytest.approx(right.bse.tolist(), rel=0.01)

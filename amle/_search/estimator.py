@@ -20,7 +20,7 @@ from amle._search.true_fit import true_fit
 
 _HIGHEST_AUTOMATIC_GENERAL_ORDER = 6
 # Deriving and judging higher orders costs more than the true density does, and they often fail too.
-_HIGHEST_BEFORE_THE_TRUE_DENSITY = 3
+_HIGHEST_BEFORE_THE_TRUE_DENSITY, _ORDER_BEFORE_COMPOSING = 3, 4
 # Odd and even orders fail in different ways, so it takes two in a row to show that the series has turned.
 _PATIENCE = 2
 _PATIENCE_WITHOUT_A_MAXIMUM = 3
@@ -59,7 +59,9 @@ def _from_start(batch: Batch, start: Start, options: Options) -> Estimates:
     has_closed_form = structure(density.equation).family is not None
     if options.chooses_method:
         _raise_order(best, _HIGHEST_BEFORE_THE_TRUE_DENSITY, batch, start, options)
-        _take_true_density(best, true_method(density.equation), batch, start, options)
+        if (method := true_method(density.equation)) == "composed":
+            _try_log_expansion(best, batch, start, options)
+        _take_true_density(best, method, batch, start, options)
         return best
     highest = (
         MAX_CLOSED_FORM_ORDER if has_closed_form and not density.equation.has_time else _HIGHEST_AUTOMATIC_GENERAL_ORDER
@@ -90,6 +92,14 @@ def _raise_order(best: Estimates, highest: int, batch: Batch, start: Start, opti
         better = (new.status == Status.CONVERGED) & (~has_maximum[series] | (new.error < best.error[series]))
         best.put(series[better], new.take(better))
         misses[series] = np.where(better, 0, misses[series] + 1)
+
+
+def _try_log_expansion(best: Estimates, batch: Batch, start: Start, options: Options) -> None:
+    """It holds under a far stronger drift than the truncated sum, and costs a small part of composing."""
+    if len(series := np.flatnonzero(~best.is_settled & matrices.finite(start.theta))):
+        density = Density(options.density.equation, "log_expansion", _ORDER_BEFORE_COMPOSING)
+        new = fit_with(density, batch, series, start.theta[series], start, options)
+        best.put(series[new.is_settled], new.take(new.is_settled))
 
 
 def _take_true_density(best: Estimates, method: str, batch: Batch, start: Start, options: Options) -> None:
