@@ -32,8 +32,9 @@ study: .venv/amle-built
 	$(BIN)/python benchmarks/coverage_study.py
 	$(BIN)/python benchmarks/design_coverage.py
 
-packaging: .venv/group-packaging
+packaging: .venv/amle-built .venv/group-packaging
 	$(BIN)/python tools/check_packaging.py
+	$(BIN)/python tools/check_other_machines.py
 
 sanitize: .venv/amle-built .venv/group-test
 	sh tools/sanitize.sh $(BIN)/python

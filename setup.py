@@ -2,6 +2,7 @@
 
 import os
 import sys
+import sysconfig
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from types import ModuleType
@@ -19,15 +20,34 @@ from amle._kernels import prebuilt, toolchain  # noqa: E402
 
 NATIVE = Path("amle/_native")
 CORE, PREBUILT = "amle._core", "amle._kernels._prebuilt_"
-# An x86 processor without AVX2 is too rare to spend every install's time on. It interprets, or compiles for itself.
-KERNEL_VARIANTS = [variant for variant in toolchain.VARIANTS if variant != "portable"] or ["portable"]
 KERNEL_FILES = 6  # few enough that starting the compiler costs little, and enough to keep the cores busy
+
+
+def zig_in_place_of(microsofts):
+    """Microsoft's compiler has no vector types. Zig's, a build requirement on Windows, links against the same
+    Python."""
+    from distutils.ccompiler import new_compiler  # that of setuptools
+
+    machine = "aarch64" if sysconfig.get_platform().endswith("arm64") else "x86_64"
+    command, zig = [*toolchain.ZIG, "-target", f"{machine}-windows-gnu", "-DMS_WIN64"], new_compiler(compiler="unix")
+    zig.set_executables(compiler=command, compiler_so=command, linker_so=[*command, "-shared"], linker_exe=command)
+    zig.set_include_dirs(microsofts.include_dirs)
+    zig.set_library_dirs(microsofts.library_dirs)
+    return zig
 
 
 class BuildWithKernels(build_ext):
     """All objects are compiled in one pool, which starts on the driver while SymPy derives the kernels."""
 
     def build_extensions(self) -> None:
+        if self.compiler.compiler_type == "msvc":
+            self.compiler = zig_in_place_of(self.compiler)
+        self.command = self.compiler.compiler_so
+        self.is_x86 = toolchain.builds_for_x86(self.command)
+        # An x86 processor without AVX2 is too rare to spend every install's time on. It interprets, or compiles.
+        self.kernel_variants = ["avx2", "avx512"] if self.is_x86 else ["portable"]
+        wanted = {CORE, *(PREBUILT + kind for kind in (*self.kernel_variants, "bytecode"))}
+        self.extensions[:] = [extension for extension in self.extensions if extension.name in wanted]
         with ThreadPoolExecutor(os.cpu_count()) as self.pool:
             self.objects = {CORE: self.compile_core(), **self.compile_kernels()}
             super().build_extensions()
@@ -39,10 +59,11 @@ class BuildWithKernels(build_ext):
 
     def compile_core(self) -> list[Future[str]]:
         [core] = [extension for extension in self.extensions if extension.name == CORE]
-        objects = [self.compile(Path(core.sources[0]), "core", ["-O2", "-fno-math-errno", "-g0"])]
-        for variant in toolchain.VARIANTS:
-            flags = [*toolchain.target_flags(self.compiler.compiler_so, variant), f"-DVARIANT={variant}"]
-            flags.append("-O2" if variant in KERNEL_VARIANTS else "-O1")
+        shared = ["-DWITH_X86_VARIANTS"] * self.is_x86
+        objects = [self.compile(Path(core.sources[0]), "core", ["-O2", "-fno-math-errno", "-g0", *shared])]
+        for variant in dict.fromkeys(["portable", *self.kernel_variants]):
+            flags = [*toolchain.target_flags(self.command, variant, self.is_x86), f"-DVARIANT={variant}", *shared]
+            flags.append("-O2" if variant in self.kernel_variants else "-O1")
             flags += ["-DIS_FIRST_VARIANT"] if variant == "portable" else []
             objects += [self.compile(source, variant, flags) for source in NATIVE.glob("*.c")]
         return objects
@@ -55,8 +76,8 @@ class BuildWithKernels(build_ext):
         texts = list(dict.fromkeys(map(c_source, codes.values())))
         sources = [self.written(f"kernels_{k}.c", "".join(texts[k::KERNEL_FILES])) for k in range(KERNEL_FILES)]
         objects = {}
-        for variant in KERNEL_VARIANTS:
-            flags = toolchain.kernel_flags(self.compiler.compiler_so, variant)
+        for variant in self.kernel_variants:
+            flags = toolchain.kernel_flags(self.command, variant, self.is_x86)
             objects[PREBUILT + variant] = [self.compile(source, variant, flags) for source in sources]
 
         lines = ['#include "kernel.h"']
@@ -78,7 +99,7 @@ class BuildWithKernels(build_ext):
         def run() -> str:
             folder = str(Path(self.build_temp, variant))
             [compiled] = self.compiler.object_filenames([str(source)], output_dir=folder)
-            if self.force or newer_group([source, *NATIVE.glob("*.h"), toolchain.__file__], compiled):
+            if self.force or newer_group([source, *NATIVE.glob("*.h"), toolchain.__file__, __file__], compiled):
                 self.compiler.compile([str(source)], folder, include_dirs=[str(NATIVE)], extra_postargs=flags)
             return compiled
 
@@ -86,5 +107,5 @@ class BuildWithKernels(build_ext):
 
 
 core = Extension(CORE, ["amle/_core.pyx"], libraries=["m"])
-libraries = [Extension(PREBUILT + kind, [], libraries=["m"]) for kind in (*KERNEL_VARIANTS, "bytecode")]
+libraries = [Extension(PREBUILT + kind, [], libraries=["m"]) for kind in (*toolchain.VARIANTS, "bytecode")]
 setup(ext_modules=cythonize([core]) + libraries, cmdclass={"build_ext": BuildWithKernels})

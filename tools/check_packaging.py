@@ -1,7 +1,8 @@
 """Install amle as a wheel, from the sdist and from git, each in a clean environment, and try it there.
 
 It checks the last commit. The wheel runs on the lowest versions of the dependencies, with and without a
-compiler. The git install is built by clang, if there is one.
+compiler. The sdist goes into the newest Python on the path or in pyenv. The git install is built by clang, if there is
+one.
 """
 
 import os
@@ -11,7 +12,6 @@ import sys
 import tempfile
 import time
 import tomllib
-import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -22,8 +22,20 @@ def run(*command: object, cwd: Path, **environment: str) -> None:
     subprocess.run(list(map(str, command)), cwd=cwd, env=inherited | environment, check=True)
 
 
-def install_and_try(work: Path, name: str, *requirements: object, **environment: str) -> Path:
-    venv.create(work / name, with_pip=True)
+def newest_python() -> str:
+    for minor in range(sys.version_info.minor + 9, sys.version_info.minor, -1):
+        name = f"python3.{minor}"
+        for found in filter(None, [shutil.which(name), *map(str, Path.home().glob(f".pyenv/versions/*/bin/{name}"))]):
+            if not subprocess.run([found, "--version"], capture_output=True).returncode:  # a shim may lead nowhere
+                return found
+    return sys.executable
+
+
+def install_and_try(
+    work: Path, name: str, *requirements: object, base: str = sys.executable, **environment: str
+) -> Path:
+    run(base, "--version", cwd=work)
+    run(base, "-m", "venv", name, cwd=work)
     python, started = work / name / "bin" / "python", time.monotonic()
     run(python, "-m", "pip", "install", "--quiet", "--no-compile", *requirements, cwd=work, **environment)
     print(f"{name}: installed in {time.monotonic() - started:.0f} s", flush=True)
@@ -45,7 +57,7 @@ def main() -> None:
 
         python = install_and_try(work, "wheel", wheel, *lowest)
         run(python, ROOT / "tools" / "try_install.py", cwd=work, AMLE_CACHE_DIR=str(work / "empty"), PATH="", CC="")
-        install_and_try(work, "sdist", "--no-cache-dir", sdist)
+        install_and_try(work, "sdist", "--no-cache-dir", sdist, base=newest_python())
         install_and_try(work, "git", f"git+{ROOT.as_uri()}", **({"CC": "clang"} if shutil.which("clang") else {}))
     print("The wheel, the sdist and the git install all work.")
 

@@ -1,12 +1,13 @@
 """Fit several models to one series."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from amle._api.fit import fit_sample
+from amle._choices import ClockKind, FitOptions
 from amle._data.intake import observe
 from amle._data.timing import Clock
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
@@ -22,10 +23,10 @@ def compare(
     data: Any,
     dt: Any = None,
     *,
-    clock: str = "auto",
+    clock: ClockKind = "auto",
     t0: float | None = None,
     exog: Any = None,
-    **fit_options: Any,
+    **fit_options: Unpack[FitOptions],
 ) -> pd.DataFrame:
     """Fit each model to the series, and rank them by AIC.
 
@@ -44,13 +45,14 @@ def compare(
         parameters, ``nobs``, ``order``, ``converged``, ``reliable``, ``message`` and ``method``. A model that
         cannot be fitted, or does not converge, comes last with its reason and no likelihood.
     """
-    by_name = [fit_options[key] for key in _BY_PARAMETER if hasattr(fit_options.get(key), "items")]
+    given: dict[str, Any] = dict(fit_options)
+    by_name = [given[key] for key in _BY_PARAMETER if hasattr(given.get(key), "items")]
     labelled = [(name, resolve(model, *by_name)) for name, model in _labelled(models)]
     known = {name for _, model in labelled for name in model.params}
     timing = Clock(dt, clock, t0)
     sample, rows, errors = observe(data, timing), [], []
     for _, model in labelled:
-        own = dict(fit_options)
+        own = dict(given)
         for key in _BY_PARAMETER:
             if hasattr(own.get(key), "items"):
                 own[key] = {

@@ -1,10 +1,11 @@
 """Fit one model to one series."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from amle._api.result import FitResult
+from amle._choices import ClockKind, CovType, Method
 from amle._data.checks import check_for_fit
 from amle._data.intake import Sample, observe
 from amle._data.timing import Clock
@@ -27,13 +28,13 @@ def fit(
     data: Any,
     dt: Any = None,
     *,
-    order: int | str = "auto",
-    method: str = "auto",
+    order: int | Literal["auto"] = "auto",
+    method: Method | Literal["auto"] = "auto",
     start: Any = None,
     fixed: Any = None,
-    cov_type: str = "sandwich",
+    cov_type: CovType = "sandwich",
     threads: int | None = None,
-    clock: str = "auto",
+    clock: ClockKind = "auto",
     t0: float | None = None,
     exog: Any = None,
 ) -> FitResult:
@@ -55,8 +56,8 @@ def fit(
         Start values for any of the parameters. None are needed.
     fixed : mapping, optional
         Parameters to hold at given values.
-    cov_type : {"sandwich", "hessian", "opg", "hac"}
-        The covariance behind ``bse``, intervals and tests.
+    cov_type : {"sandwich", "hessian", "opg", "hac", "cluster"}
+        The covariance behind ``bse``, intervals and tests. The last is for ``fit_pooled``.
     threads : int, optional
         By default one for each core. The results do not depend on it.
     clock : {"auto", "calendar", "trading", "rows"}

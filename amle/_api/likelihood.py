@@ -1,12 +1,15 @@
 """Log densities and log-likelihoods at given parameters."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from amle._arrays import Floats
+from amle._choices import ClockKind, Method
 from amle._data.checks import check_states
 from amle._data.inputs import inputs_of_moves
 from amle._data.intake import observe
@@ -23,6 +26,32 @@ from amle._modelling.catalogue import resolve
 from amle._modelling.model import Model
 
 
+@overload
+def logpdf(
+    model: Model | str,
+    params: Any,
+    x0: float,
+    x: float,
+    dt: float,
+    *,
+    order: int = ...,
+    method: Method = ...,
+    t0: float = ...,
+    exog: Mapping[str, float] | None = ...,
+) -> float: ...
+@overload
+def logpdf(
+    model: Model | str,
+    params: Any,
+    x0: ArrayLike,
+    x: ArrayLike,
+    dt: ArrayLike,
+    *,
+    order: int = ...,
+    method: Method = ...,
+    t0: ArrayLike = ...,
+    exog: Any = ...,
+) -> Floats: ...
 def logpdf(
     model: Model | str,
     params: Any,
@@ -31,7 +60,7 @@ def logpdf(
     dt: Any,
     *,
     order: int = 2,
-    method: str = "expansion",
+    method: Method = "expansion",
     t0: Any = 0.0,
     exog: Any = None,
 ) -> Floats | float:
@@ -119,9 +148,9 @@ class Likelihood:
         dt: Any = None,
         *,
         order: int = 2,
-        method: str = "expansion",
+        method: Method = "expansion",
         threads: int | None = None,
-        clock: str = "auto",
+        clock: ClockKind = "auto",
         t0: float | None = None,
         exog: Any = None,
     ) -> None:

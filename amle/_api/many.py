@@ -1,11 +1,12 @@
 """Fit one model to many series, or to the windows of one."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from amle._arrays import Integers
+from amle._choices import ClockKind, FitOptions
 from amle._data.checks import check_for_fit, passes_for_fit
 from amle._data.collection import Collection, collect
 from amle._data.containers import as_pandas
@@ -29,11 +30,11 @@ def fit_many(
     data: Any,
     dt: Any = None,
     *,
-    clock: str = "auto",
+    clock: ClockKind = "auto",
     t0: float | None = None,
     exog: Any = None,
     executor: Any = None,
-    **fit_options: Any,
+    **fit_options: Unpack[FitOptions],
 ) -> pd.DataFrame:
     """Fit the model to each of many series. Each row is what ``fit`` gives for that series.
 
@@ -68,11 +69,11 @@ def fit_rolling(
     dt: Any = None,
     *,
     step: int = 1,
-    clock: str = "auto",
+    clock: ClockKind = "auto",
     t0: float | None = None,
     exog: Any = None,
     executor: Any = None,
-    **fit_options: Any,
+    **fit_options: Unpack[FitOptions],
 ) -> pd.DataFrame:
     """Fit the model to each window of a series.
 

@@ -1,12 +1,13 @@
 """Fit one model to several paths at once."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from amle._api.fit import fit_sample
 from amle._api.result import FitResult
+from amle._choices import ClockKind, FitOptions
 from amle._data.checks import check_for_fit
 from amle._data.observations import label_text
 from amle._data.pooled import Pooled, pool
@@ -28,10 +29,10 @@ def fit_pooled(
     dt: Any = None,
     *,
     separate: Iterable[str] = (),
-    clock: str = "auto",
+    clock: ClockKind = "auto",
     t0: float | None = None,
     exog: Any = None,
-    **fit_options: Any,
+    **fit_options: Unpack[FitOptions],
 ) -> FitResult:
     """Fit one model to several paths that share its parameters. No transition joins two paths.
 

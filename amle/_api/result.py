@@ -11,6 +11,7 @@ from scipy import special
 
 from amle._api.summary import Summary, summarise
 from amle._arrays import Floats
+from amle._choices import CovType
 from amle._data.inputs import inputs_ahead
 from amle._data.numbers import as_count, as_probability, as_step, generator
 from amle._data.observations import WINDOW, Observations, label_text
@@ -100,7 +101,7 @@ class FitResult:
         """Cautions in words that do not make the fit unreliable."""
         return notes(self._fitted)
 
-    def cov_params(self, cov_type: str | None = None) -> pd.DataFrame:
+    def cov_params(self, cov_type: CovType | None = None) -> pd.DataFrame:
         """The covariance of the estimates; NaN in the row and column of a fixed parameter.
 
         Parameters
@@ -259,7 +260,7 @@ class FitResult:
         return [params] if isinstance(params, str) else list(params)
 
     def conf_region(
-        self, params: Iterable[str] | None = None, alpha: float = 0.05, cov_type: str | None = None
+        self, params: Iterable[str] | None = None, alpha: float = 0.05, cov_type: CovType | None = None
     ) -> ConfidenceRegion:
         """The joint confidence ellipsoid of level 1 - ``alpha``; with ``"opg"``, the paper's Theorem 4.
 
@@ -279,7 +280,7 @@ class FitResult:
         critical = float(special.chdtri(len(positions), as_probability(alpha, "alpha")))
         return ConfidenceRegion(self.params.iloc[positions], self._covariance_of(positions, cov_type), critical)
 
-    def wald_test(self, restrictions: Mapping[str, float], cov_type: str | None = None) -> ChiSquareTest:
+    def wald_test(self, restrictions: Mapping[str, float], cov_type: CovType | None = None) -> ChiSquareTest:
         """Test jointly that parameters have given values, such as ``{"rho": 0.5}``.
 
         Returns
@@ -292,7 +293,7 @@ class FitResult:
         gap = self._fitted.values[list(values)] - list(values.values())
         return chi_square_test(wald_statistic(gap, covariance), len(values))
 
-    def _covariance_of(self, positions: list[int], cov_type: str | None) -> pd.DataFrame:
+    def _covariance_of(self, positions: list[int], cov_type: CovType | None) -> pd.DataFrame:
         if not positions:
             raise ModelError("Name at least one parameter, as in {'rho': 0.5}.")
         names = self.params.index[positions]

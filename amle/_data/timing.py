@@ -1,12 +1,13 @@
 """From values and their axis to ordered series with their time steps. One series is a stack of one."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
 from amle._arrays import Flags, Floats, Integers
+from amle._choices import ClockKind
 from amle._data.clocks import Spacing, rival_clocks, spacing_of
 from amle._data.dated import Axis
 from amle._data.numbers import as_steps, steps_for
@@ -14,7 +15,7 @@ from amle._data.observations import Observations, Origin, Timing, label_text, sp
 from amle._errors import DataError
 from amle._tables.assembly import is_in_order
 
-CLOCKS = ("auto", "calendar", "trading", "rows")
+CLOCKS = get_args(ClockKind)
 _NIGHTS_COUNT = (
     'Nights and other long gaps count in full. For a market that closes, use clock="trading" (--clock trading); to '
     'confirm elapsed time, use clock="calendar".'

@@ -2,13 +2,14 @@
 
 import hashlib
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
+from amle._choices import Method
 from amle._modelling.equation import Equation
 
 EXPANSIONS = ("expansion", "log_expansion")
 TRUE_METHODS = ("exact", "numerical", "composed")
-METHODS = (*EXPANSIONS, *TRUE_METHODS, "euler", "kessler", "shoji_ozaki")
+METHODS = get_args(Method)
 
 MAX_CLOSED_FORM_ORDER = 14
 MAX_GENERAL_ORDER = 8

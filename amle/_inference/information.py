@@ -1,11 +1,12 @@
 """The Fisher information of one transition of a stationary model."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from amle._arrays import Flags, Floats
+from amle._choices import InformationMethod
 from amle._data.numbers import as_step
 from amle._densities.request import TRUE_METHODS, Request
 from amle._errors import ApproximationWarning, ModelError, warn
@@ -20,7 +21,7 @@ from amle._modelling.catalogue import resolve
 from amle._modelling.model import Model
 from amle._simulation.transition import log_densities, transition_rule
 
-_METHODS = ("first_order", "expansion", "exact", "numerical")
+_METHODS = get_args(InformationMethod)
 _NEGLIGIBLE_PROBABILITY, _RARE_START = 1e-16, 1e-11
 # Where the truncated sum passes through zero, its Hessian has a pole and no expectation. Moves whose two
 # forms of the expansion differ by more than this in log density are left out, and their probability is checked.
@@ -30,7 +31,7 @@ _TAIL, _MOST_FROM_THE_TAILS = 1e-8, 0.02
 
 
 def fisher_information(
-    model: Model | str, params: Any, dt: float, *, method: str = "first_order", order: int = 2
+    model: Model | str, params: Any, dt: float, *, method: InformationMethod = "first_order", order: int = 2
 ) -> pd.DataFrame:
     """The Fisher information of one transition, under the stationary law.
 

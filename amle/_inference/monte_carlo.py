@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from amle._arrays import Floats
+from amle._choices import CovType
 from amle._data.numbers import as_count, as_step
 from amle._errors import ModelError
 from amle._inference.information import by_quadrature
@@ -74,7 +75,7 @@ def monte_carlo(
     seed: Any = None,
     executor: Any = None,
     x0: float | None = None,
-    cov_type: str = "sandwich",
+    cov_type: CovType = "sandwich",
 ) -> MonteCarlo:
     """Simulate many series, and measure the estimators of each order against the exact one.
 

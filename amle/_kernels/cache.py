@@ -18,7 +18,7 @@ import time
 from functools import cache
 from pathlib import Path
 
-from amle._kernels import toolchain
+from amle._kernels import system, toolchain
 
 SCRATCH_PREFIX = "building-"
 
@@ -40,9 +40,9 @@ def read(name: str) -> bytes | None:
     if (folder := private_folder(creates=False)) is None:
         return None
     try:
-        with open(folder / name, "rb", opener=_open_plain) as file:
+        with open(folder / name, "rb", opener=system.open_plain) as file:
             status = os.fstat(file.fileno())
-            stored = file.read() if stat.S_ISREG(status.st_mode) and _is_private(status) else b""
+            stored = file.read() if stat.S_ISREG(status.st_mode) and system.is_private(status) else b""
     except OSError:
         return None
     content, digest = stored[:-_DIGEST_SIZE], stored[-_DIGEST_SIZE:]
@@ -70,15 +70,14 @@ def private_folder(creates: bool = True) -> Path | None:
     if chosen := os.environ.get("AMLE_CACHE_DIR"):
         first = Path(os.path.expanduser(chosen)).absolute()
     else:
-        default = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
-        first = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(default), "amle")
+        first = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(system.folder_of_caches()), "amle")
     if not first.is_absolute():  # there is no home
         return None
     if _is_own_folder(first, creates):
         return first
     with contextlib.suppress(OSError):
         if first.is_dir():
-            for folder in (first / f"user-{_user()}", Path(tempfile.gettempdir(), f"amle-cache-{_user()}")):
+            for folder in (first / f"user-{system.user()}", Path(tempfile.gettempdir(), f"amle-cache-{system.user()}")):
                 if not folder.is_symlink() and _is_own_folder(folder, creates):
                     return folder
     return None
@@ -88,21 +87,9 @@ def _is_own_folder(folder: Path, creates: bool) -> bool:
     try:
         if creates:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        return _is_private(folder.stat())
+        return system.is_private(folder.stat())
     except OSError:
         return False
-
-
-def _user() -> int:
-    return os.geteuid()
-
-
-def _is_private(status: os.stat_result) -> bool:
-    return status.st_uid == _user() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
-
-
-def _open_plain(path: str, flags: int) -> int:
-    return os.open(path, flags | os.O_NOFOLLOW | os.O_NONBLOCK)  # a link could lead anywhere, and a pipe would block
 
 
 def _digest(name: str, content: bytes) -> bytes:

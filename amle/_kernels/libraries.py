@@ -1,6 +1,5 @@
 """Compiled kernels as shared libraries: built, cached, loaded, and unloaded when no longer used."""
 
-import _ctypes
 import contextlib
 import ctypes
 import re
@@ -14,7 +13,7 @@ from typing import TypeVar
 
 from amle import _core
 from amle._codegen.bytecode import Bytecode
-from amle._kernels import cache, toolchain
+from amle._kernels import cache, system, toolchain
 
 T = TypeVar("T")
 
@@ -38,7 +37,7 @@ def built(code: Bytecode, variant: str, compiler: list[str], seconds: float) -> 
     from amle._codegen.c_source import c_source
 
     def build(folder: Path) -> bytes:
-        source, library = folder / "kernel.c", folder / "kernel.so"
+        source, library = folder / "kernel.c", folder / f"kernel{system.LIBRARY_SUFFIX}"
         source.write_text(c_source(code))
         toolchain.compile_library(compiler, source, library, variant, seconds)
         return library.read_bytes()
@@ -55,10 +54,11 @@ def _entry_name(code: Bytecode, variant: str) -> str:
 
 
 def _loaded(code: Bytecode, content: bytes) -> _core.Kernel:
-    """From a private copy, so that what runs is what was checked, whatever becomes of the cache."""
+    """From a private copy, so that what runs is what was checked, whatever becomes of the cache. The copy lacks the
+    entry's digest, which would spoil a signature."""
 
     def load(folder: Path) -> ctypes.CDLL:
-        path = folder / f"{code.symbol}.so"
+        path = folder / f"{code.symbol}{system.LIBRARY_SUFFIX}"
         path.write_bytes(content)
         try:
             return ctypes.CDLL(str(path))
@@ -67,8 +67,10 @@ def _loaded(code: Bytecode, content: bytes) -> _core.Kernel:
                 raise
             raise toolchain.CompileError(f"the C compiler made a library that does not load ({error})") from None
 
-    library = _in_scratch(load, (None, cache.private_folder(creates=False)), "load")
-    weakref.finalize(library, _ctypes.dlclose, library._handle).atexit = False
+    # Windows cannot delete a loaded library, so there it goes where the cache's pruning finds it later.
+    parents = (cache.private_folder(), None) if system.IS_WINDOWS else (None, cache.private_folder(creates=False))
+    library = _in_scratch(load, parents, "load")
+    weakref.finalize(library, system.unload, library._handle).atexit = False
     return kernel_in(library, code)
 
 

@@ -16,7 +16,7 @@ from amle._codegen.bytecode import Bytecode
 from amle._densities.request import Request
 from amle._errors import warn
 from amle._kernels import cache as disk_cache
-from amle._kernels import libraries, tiers, toolchain
+from amle._kernels import libraries, system, tiers, toolchain
 
 _MOST_KEPT = 256  # a compiled library is unloaded once its kernel has left these and finished its pass
 _PAUSE = 5.0  # seconds after Ctrl-C in which the threads that were waiting start no other compiler
@@ -113,7 +113,7 @@ class _State:
 
 
 _state = _State()
-os.register_at_fork(after_in_child=_state.renew_locks)
+system.after_fork(_state.renew_locks)
 
 
 def _bytecode(request: Request) -> Bytecode:

@@ -12,6 +12,7 @@ from pathlib import Path
 from queue import SimpleQueue
 
 from amle._errors import ModelError
+from amle._kernels.system import after_fork
 
 
 def thread_count(threads: int | None) -> int:
@@ -77,7 +78,7 @@ class _Pool:
 
 
 _pool = cache(_Pool)
-os.register_at_fork(after_in_child=_pool.cache_clear)
+after_fork(_pool.cache_clear)
 
 
 def share(work: Callable[[bool], None], stop: Callable[[], None], threads: int) -> None:

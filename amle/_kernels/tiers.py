@@ -1,6 +1,7 @@
 """Which tier runs a kernel: what the user pinned, and what compiling would cost and save."""
 
 import os
+import sys
 from functools import cache
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ _TIERS = {"auto": "auto", "compiled": "compiled", "interpreter": "interpreter", 
 _SECONDS_TO_START_COMPILING, _SECONDS_TO_COMPILE_ONE = 0.2, 0.5e-3
 _SECONDS_SAVED_ON_ONE = {"avx512": 0.22e-9, "avx2": 0.28e-9, "portable": 0.3e-9}  # for one item
 _USUAL_NODES = 4
-_LEAST_TIME_LIMIT = 30
+_LEAST_TIME_LIMIT = 30 if sys.platform == "linux" else 300  # elsewhere, zig first builds its runtime library
 
 
 class Setting(NamedTuple):

@@ -3,7 +3,6 @@
 import os
 import platform
 import re
-import shlex
 import shutil
 import sys
 import sysconfig
@@ -11,7 +10,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from amle._kernels import subprocesses
+from amle._kernels import subprocesses, system
 
 INCLUDE = Path(__file__).parents[1] / "_native"
 
@@ -22,15 +21,15 @@ _ARITHMETIC = ["-std=gnu11", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-
 _FOR_KERNELS = ["-O1", "-w", "-pipe"]
 # Without the first, gcc leaves out vzeroupper, and scalar code after a kernel crawls. The others save it time.
 _FOR_GCC = ["-fexpensive-optimizations", "-fno-tree-bit-ccp", "-ftrack-macro-expansion=0"]
-_IS_X86 = platform.machine() in ("x86_64", "AMD64")
-VARIANTS = {"portable": list[str]()}
-if _IS_X86:
-    VARIANTS["avx2"] = ["-mavx2", "-mfma"]
-    VARIANTS["avx512"] = ["-mavx512f", "-mavx512dq", "-mfma"]
+_RUNS_X86 = platform.machine() in ("x86_64", "AMD64")
+VARIANTS = {"portable": [], "avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq", "-mfma"]}
+ZIG = [sys.executable, "-m", "ziglang", "cc"]
 
 _SECONDS_TO_ANSWER = 10
 _NO_SPACE = re.compile("no space left|NoSpaceLeft|quota exceeded|file ?(too ?(large|big)|size limit)", re.IGNORECASE)
-_INSTALL = "Install gcc or clang, or amle's extra 'compiler', or name a compiler in CC."
+_INSTALL = (
+    f"Install {'' if system.IS_WINDOWS else 'gcc or clang, or '}amle's extra 'compiler', or name a compiler in CC."
+)
 
 
 class CompileError(Exception):
@@ -45,11 +44,13 @@ def find_compiler() -> list[str]:
         if not shutil.which(words[0]):
             raise CompileError(f"the C compiler {os.environ['CC']!r} named by CC was not found", "Correct or unset CC.")
         return words
-    for name in ((sysconfig.get_config_var("CC") or "cc").split()[0], "cc", "gcc", "clang"):
+    # On Windows, Microsoft's compiler has no vector types, and gcc does not align them on the stack.
+    usual = ((sysconfig.get_config_var("CC") or "cc").split()[0], "cc", "gcc", "clang")
+    for name in () if system.IS_WINDOWS else usual:
         if shutil.which(name):
             return [name]
     if find_spec("ziglang"):
-        return [sys.executable, "-m", "ziglang", "cc"]
+        return ZIG
     raise CompileError("no C compiler was found")
 
 
@@ -64,7 +65,7 @@ def _words_of_cc() -> list[str]:
     if text and shutil.which(text):  # a bare path, whatever spaces and quotes it holds
         return [text]
     try:
-        words = shlex.split(text)
+        words = system.command_words(text)
     except ValueError:
         words = []
     return words if words and shutil.which(words[0]) else text.split()
@@ -78,22 +79,34 @@ def _make_of(*compiler: str) -> str:
     return "zig" if re.search(r"\bzig(lang)?\b", " ".join([*compiler, said])) else "clang"
 
 
-def target_flags(compiler: list[str], variant: str) -> list[str]:
+def builds_for_x86(compiler: list[str]) -> bool:
+    """The compiler is asked, since it may build for another machine than this one, or for several."""
+    status, macros = _run([*compiler, "-dM", "-E", str(INCLUDE / "kernel.h")], 6 * _SECONDS_TO_ANSWER)
+    return not status and "#define __x86_64__" in macros
+
+
+def target_flags(compiler: list[str], variant: str, is_x86: bool = _RUNS_X86) -> list[str]:
     """They start from the baseline processor, since zig and wrapper scripts would take that of this machine."""
     baseline = "-march=x86_64" if _make_of(*compiler) == "zig" else "-march=x86-64"
-    return [*_ARITHMETIC, *[baseline] * _IS_X86, *VARIANTS[variant]]
+    return [*_ARITHMETIC, *[baseline] * is_x86, *VARIANTS[variant]]
 
 
-def kernel_flags(compiler: list[str], variant: str) -> list[str]:
-    return [*target_flags(compiler, variant), *_FOR_KERNELS, *(_FOR_GCC if _make_of(*compiler) == "gcc" else [])]
+def kernel_flags(compiler: list[str], variant: str, is_x86: bool = _RUNS_X86) -> list[str]:
+    return [
+        *target_flags(compiler, variant, is_x86),
+        *_FOR_KERNELS,
+        *(_FOR_GCC if _make_of(*compiler) == "gcc" else []),
+    ]
 
 
 def compile_library(compiler: list[str], source: Path, library: Path, variant: str, seconds: float) -> None:
     """Raises OSError if the folder of ``library`` is full. All of the compiler's own files go there too."""
-    # zig would first spend most of a minute on a runtime library that kernels do not use.
-    libraries = ["-nostdlib", "-lc"] if _make_of(*compiler) == "zig" else ["-lm"]
+    # zig would first spend most of a minute on a runtime library that kernels on Linux do not use.
+    libraries = ["-nostdlib", "-lc"] if _make_of(*compiler) == "zig" and sys.platform == "linux" else ["-lm"]
     command = [*compiler, *kernel_flags(compiler, variant), "-shared", f"-I{INCLUDE}", str(source), "-o", str(library)]
     scratch = dict.fromkeys(("TMPDIR", "ZIG_LOCAL_CACHE_DIR", "ZIG_GLOBAL_CACHE_DIR"), str(library.parent))
+    if sys.platform != "linux":  # so that it builds that library only once
+        del scratch["ZIG_GLOBAL_CACHE_DIR"]
     status, said = _run(command + libraries, seconds, scratch)
     if status or not library.exists():
         if lack := _NO_SPACE.search(said):

@@ -38,7 +38,7 @@ typedef struct {
 
 /* These fill in kernel, tile and starts, and turn the instructions' slots into offsets. */
 void amle_link_portable(amle_bytecode *code);
-#if defined(__x86_64__)
+#ifdef WITH_X86_VARIANTS
 void amle_link_avx2(amle_bytecode *code);
 void amle_link_avx512(amle_bytecode *code);
 #else

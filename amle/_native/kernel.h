@@ -8,7 +8,11 @@
 #define AMLE_ALIGN 64
 #define AMLE_MOST_COLUMNS 24
 
+#ifdef _WIN32
+#define EXPORT __declspec(dllexport)
+#else
 #define EXPORT __attribute__((visibility("default")))
+#endif
 
 /* A C file here is built once for each instruction set, which VARIANT names. */
 #define JOINED(name, variant) name##_##variant

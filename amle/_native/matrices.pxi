@@ -5,16 +5,16 @@ def invert_positive(const double[:, :, ::1] matrices):
     """The inverse of each symmetric matrix, or NaN throughout where it is not positive definite."""
     result = np.array(matrices)
     cdef double[:, :, ::1] inverses = result
-    cdef long index
+    cdef Py_ssize_t index
     with nogil:
         for index in range(inverses.shape[0]):
             invert_in_place(&inverses[index, 0, 0], inverses.shape[1])
     return result
 
 
-cdef void invert_in_place(double *a, long size) noexcept nogil:
+cdef void invert_in_place(double *a, Py_ssize_t size) noexcept nogil:
     """Gauss–Jordan on the diagonal, whose pivots are all positive just if the matrix is positive definite."""
-    cdef long k, i, j
+    cdef Py_ssize_t k, i, j
     cdef double pivot, factor
     for k in range(size):
         pivot = a[k * size + k]

@@ -64,7 +64,7 @@ void amle_survey(amle_line *line, const double *u, int64_t count, double *rows);
 
 /* Nonzero if memory ran out. */
 int amle_solve_portable(amle_line *line, const amle_moves *moves);
-#if defined(__x86_64__)
+#ifdef WITH_X86_VARIANTS
 int amle_solve_avx2(amle_line *line, const amle_moves *moves);
 int amle_solve_avx512(amle_line *line, const amle_moves *moves);
 #else

@@ -14,7 +14,7 @@
 #include "sums.h"
 
 /* As many vectors as fit a quarter of the first cache, with four nodes each. */
-#define TILE_FITS (8192 / (long)(sizeof(V) * (1 + MOVES + 4 * NODES)))
+#define TILE_FITS (8192 / (int64_t)(sizeof(V) * (1 + MOVES + 4 * NODES)))
 #define TILE (TILE_FITS < 1 ? 1 : TILE_FITS > 8 ? 8 : TILE_FITS)
 
 #define FIXED_BYTES ((FIXED + TILE * (STEPS + MOVES)) * sizeof(V) + POINTS * 2 * POINT_HALF * sizeof(double))

@@ -3,11 +3,12 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
+from amle._choices import CovType
 from amle._data.intake import Sample
 from amle._data.packed import Packed
 from amle._data.pooled import Pooled
@@ -22,7 +23,7 @@ from amle._modelling.linear_part import LinearPart, linear_part
 from amle._modelling.model import Model, ends
 from amle._modelling.roles import roles
 
-COVARIANCE_TYPES = ("sandwich", "hessian", "opg", "hac", "cluster")
+COVARIANCE_TYPES = get_args(CovType)
 FIRST_AUTOMATIC_ORDER = 2
 
 
