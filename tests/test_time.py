@@ -132,6 +132,19 @@ def test_a_long_gap_in_a_fast_process():
     assert found == pytest.approx(stats.norm.logpdf(9, mean, sigma / math.sqrt(2 * kappa)), rel=1e-9)
 
 
+@pytest.mark.parametrize(("kappa", "dt"), [(0, 0.3), (0.4, 1e-5), (-0.5, 1), (200, 0.004), (30, 2.7)])
+def test_levels_trends_and_waves_in_closed_form_match_the_quadrature_over_time(kappa, dt):
+    forcing, names = "m + b*(t - 2000) + a*cos(2*pi*t + phi) - sin(3*t)/2", ["kappa", "m", "b", "a", "phi", "s"]
+    closed, general = (
+        amle.Likelihood(
+            Model(f"({forcing}){one} - kappa*x", "s", params=names), [0.5, 0.51], dt, t0=2003.3, method="exact"
+        ).evaluate([kappa, 1, 0.2, 3, 0.4, 2])
+        for one in ("", "*(sin(t)^2 + cos(t)^2)")
+    )
+    for found, expected in zip(closed, general, strict=True):
+        assert found == pytest.approx(expected, rel=1e-7, abs=1e-10)
+
+
 def test_a_trend_in_calendar_years_fits_as_a_centred_one():
     centred, raw = (Model(f"k*(a + b*({t}) - x)", "s") for t in ("t - 2000", "t"))
     x = amle.simulate(centred, [2, 1, 0.3, 1], 600, 1 / 52, x0=0, t0=1995, seed=0)

@@ -14,7 +14,7 @@ _SEGMENT_LENGTH = 600
 INLINE = ("constant", "abscissa", "weight")
 MATRIX_PRODUCTS = ("running", "running_transposed")
 TOTALS = ("total", "total_log")
-_SLOW = ("exp",)  # cutting loops at divisions too costs more in stores than it gains
+_SLOW = ("exp", "sin", "cos")  # cutting loops at divisions too costs more in stores than it gains
 # Their results are used only in a later loop.
 _BARRIERS = ("across", *MATRIX_PRODUCTS, *_SLOW)
 

@@ -9,6 +9,7 @@ from amle._codegen.graph import Operand, Value
 from amle._densities.closed_form import log_power_diffusion, transformed_ends
 from amle._densities.diffusion import Diffusion, Family
 from amle._densities.expansion import LOG_TWO_PI
+from amle._densities.forcing import response
 from amle._densities.move import MoveGraph
 from amle._densities.pseudo import log_normal
 from amle._densities.translation import T0, T
@@ -64,6 +65,10 @@ def _step(model: Diffusion, family: Family, graph: MoveGraph, h0: Value) -> _Ste
         rate = start(model.unit_drift) if is_at_x0 else start(pull) + start(family.scale) * slope * h0
         growth = slope * dt
         return _Step(growth, rate * (dt * growth.through("exp_moment_0")), dt * (2 * growth).through("exp_moment_0"))
+    if not family.slope.has(T) and not family.scale.has(T) and (forced := response(pull, slope, dt, start)) is not None:
+        growth = slope * dt
+        shift = forced + growth * growth.through("exp_moment_0") * start(family.scale) * h0
+        return _Step(growth, shift, dt * (2 * growth).through("exp_moment_0"))
     # The integrals run back in time from the end of the move. After a long gap, only its last stretch matters.
     span = dt
     for _ in range(0 if family.slope.has(T) else _MOST_HALVINGS):
