@@ -36,6 +36,14 @@ def test_a_cut_of_the_zoo(name):
     assert fits.reliable.any()
 
 
+@pytest.mark.parametrize(("name", "row"), [("gene switch", 9), ("lake", 1)])
+def test_a_switch_where_the_path_seldom_goes(name, row):
+    animal = ZOO["ZOO"][name]
+    model, x = Model(*animal[1:3], domain=animal.domain), ZOO["paths"](animal, list(range(10)))[row]
+    found, started = (amle.fit_many(model, [x], animal.dt, method="euler", start=each) for each in (None, animal.truth))
+    assert found.llf[0] > started.llf[0] - 0.2
+
+
 def test_a_period_among_many_maxima(washboard):
     result = amle.fit(Model("F - A*sin(2*pi*x/L)", "sqrt(2*D)"), washboard, 1e-4)
     assert result.reliable

@@ -11,8 +11,9 @@ import numpy as np
 from scipy import special
 
 from amle._arrays import Flags, Floats, Integers
+from amle._modelling.equation import Equation
 from amle._modelling.formula import constant_value
-from amle._modelling.nodes import Call, Node, Parameter, Power, Product, Sum, parameters, varies
+from amle._modelling.nodes import Call, Node, Parameter, Power, Product, Sum, parameters, varies, walk
 from amle._modelling.roles import roles
 from amle._search.periods import Spectrum
 from amle._search.probes import EXTREMES, Probes
@@ -58,6 +59,13 @@ def scattered(
     draw.shape(equation.diffusion, probes.noise, _Aim(is_positive=True, is_noise=True))
     draw.shape(equation.drift, 8 * probes.noise**2 / (probes.x[1] - probes.x[0]) * draw.jitter(), _Aim())
     return admissible(draw.theta, options)
+
+
+def hill_exponents(equation: Equation) -> set[int]:
+    """The exponents in a denominator of the drift, as the n of 1/(1 + (K/x)^n). A large one makes a switch."""
+    powers = [node for node in walk(equation.drift) if isinstance(node, Power)]
+    below = [node for each in powers if (constant_value(each.exponent) or 0) < 0 for node in walk(each.base)]
+    return {each.exponent.position for each in powers if isinstance(each.exponent, Parameter) and each in below}
 
 
 def nudged(theta: Floats, moved: Iterable[int], count: int, options: Options, seed: int) -> Floats:
@@ -119,15 +127,21 @@ class _Draw:
     def somewhere(self, values: Floats) -> Floats:
         """Next to a random observation. A pole right on one would explain that move away."""
         probe = EXTREMES + (self.uniform() * (_PROBES - EXTREMES)).astype(int)
-        return (
-            0.999 * values[probe, np.arange(len(probe))] + 0.001 * values[(probe + 1) % _PROBES, np.arange(len(probe))]
+        columns = np.arange(len(probe))
+        return 0.999 * values[probe, columns] + 0.001 * values[(probe + 1) % _PROBES, columns]
+
+    def anywhere(self, values: Floats) -> Floats:
+        """A size at an observation, or one between the extremes: a threshold may lie where the path seldom goes."""
+        low, high, share = values.min(axis=0), values.max(axis=0), self.uniform()
+        return np.where(
+            (low > 0) & (self.uniform() < 0.5), low ** (1 - share) * high**share, np.abs(self.somewhere(values))
         )
 
     def size_of(self, node: Node, aim: _Aim) -> Floats:
         values = self.values(node)
         if aim.by_spread and varies(node):
             return np.ptp(values, axis=0)
-        return np.where(aim.at_most, np.abs(values).max(axis=0), np.abs(self.somewhere(values)))
+        return np.where(aim.at_most, np.abs(values).max(axis=0), self.anywhere(values))
 
     def shape(self, node: Node, size: Floats | None, aim: _Aim) -> None:
         """Give values to the waiting parameters in ``node``, so that it has about this size if they can."""
@@ -196,7 +210,7 @@ class _Draw:
             # Half of the guesses let the terms meet exactly, as data far from zero need.
             factor = np.where(self.uniform() < 0.5, 1, self.jitter()) if known or len(varying) > 1 else 1
             inner = aim._replace(is_positive=False)
-            if aim.is_positive and known:  # so that 1 - x/K has no zero among the data
+            if aim.is_positive and known and isinstance(term, Product):  # so that 1 - x/K has no zero among the data
                 inner = inner._replace(at_most=self.uniform() < 0.5)
                 factor = np.where(inner.at_most, 1 - self.uniform() ** 2, factor)
             self.shape(term, None if size is None else size * factor, inner)
@@ -211,7 +225,7 @@ class _Draw:
         low, high, here = values.min(axis=0), values.max(axis=0), self.somewhere(values)
         if aim.is_centred:
             return -(low + high) / 2 + (high - low) * 0.1 * (self.uniform() - 0.5)
-        gap, far = (high - low) * self.jitter() / 2, np.abs(here) * self.jitter()
+        gap, far = (high - low) * self.jitter() / 2, self.anywhere(values) * self.jitter()
         if aim.is_positive:
             return np.where((choice < 0.6) & (far + low > 0), far, gap - low)
         options = [-here, -low - (high - low) * self.uniform(), gap - low, -high - gap]

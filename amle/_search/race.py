@@ -23,6 +23,7 @@ _MOST_TRANSITIONS = 1 << 17  # for all but the finalists
 _SERIES_AT_A_TIME = 128
 _CREDIBLE_SHORTFALL = 10  # in log-likelihood
 _NUDGES, _SAME = 24, 0.3  # the latter in standard errors
+_SHARP = 16  # a Hill exponent
 _HOPELESS = 30  # the same, after the heat
 
 
@@ -63,6 +64,11 @@ class _Race:
             leaders = self._ranked(leaders, _FINALISTS, are_distinct=True)
             guessed, again = self._heat(self._guesses(leaders.theta[::_FINALISTS], block, seed))
             leaders = self._joined(leaders, again)
+        # A sharp switch fits only if it is in just the right place, so its place gets a round of its own.
+        if sharp := self.open & guesses.hill_exponents(self.equation):
+            base = leaders.theta[:: len(leaders.theta) // len(self.series)].copy()
+            base[:, list(sharp)] = _SHARP
+            leaders = self._joined(leaders, self._heat(self._guesses(base, self.open - sharp, 0))[1])
         # Far from zero, a period has neighbours that differ from it by a whole turn and little else.
         for seed in range(2 * bool(periods := self.open & frequencies(self.equation))):
             leaders = self._ranked(leaders, _FINALISTS, are_distinct=True)
