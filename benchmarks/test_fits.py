@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from conftest import PAGE, seconds
-from peers import CIR, DAY, pymle_fit
+from peers import CIR, DAY, cir_loglike, pymle_fit
 
 import amle
 
@@ -32,7 +32,7 @@ def test_against_pymle(race, report, daily, tuned):
     assert gap < AGREEMENT
     detail = f"{own * 1e3:.3g} ms against {peer:.3g} s; {gap:.2g} standard errors apart"
     what = f"`fit`, n = 10⁵: speed over pymle{' with L-BFGS-B' * tuned}"
-    report(what, peer / own, "×", None if tuned else "≥ 1,000", detail)
+    report(what, peer / own, "×", None if tuned else "≥ 5,000", detail)
 
 
 def test_passes_of_a_long_fit(race, report, daily):
@@ -44,6 +44,14 @@ def test_passes_of_a_long_fit(race, report, daily):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     report("Its memory beyond the input, per observation", peak / len(daily), " bytes", "≤ 32")
+
+
+def test_a_whole_fit_against_numpy(race, report, daily):
+    x = daily[: 10**6 + 1]
+    own, numpy = race(lambda: amle.fit("cir", x, DAY, threads=1), lambda: cir_loglike(CIR, x, DAY))
+    report(
+        "`fit`, n = 10⁶, one thread: time over NumPy's value alone", own / numpy, "×", "≤ 0.3", f"{own * 1e3:.2g} ms"
+    )
 
 
 def test_many_series(race, report):
@@ -59,7 +67,8 @@ def test_many_series(race, report):
     )
     each, loop = many / len(paths), loop / 100
     detail = f"{each * 1e6:.3g} µs against {peer * 1e3:.3g} ms per series"
-    report("`fit_many`, 10,000 series of 500: speed over pymle", peer / each, "×", "≥ 1,000", detail)
+    report("`fit_many`, 10,000 series of 500: speed over pymle", peer / each, "×", "≥ 10,000", detail)
+    report("One `fit` of such a series: speed over pymle", peer / loop, "×", "≥ 200")
     report("The same: speed over a loop of `fit`", loop / each, "×", "≥ 5", f"{loop * 1e3:.2g} ms for one `fit`")
 
 

@@ -41,8 +41,8 @@ def test_pooling(race, report, daily):
 
 
 def test_separate_parameters(race, report):
-    paths = amle.simulate("ou", [2, 1, 1], 50, 0.05, paths=50_000, seed=0)
+    paths = amle.simulate("ou", [2, 1, 1], 50, 0.05, paths=20_000, seed=0)
     many, few = race(
-        *(lambda n=n: amle.fit_pooled("ou", paths[:n], 0.05, separate=["alpha"]) for n in (50_000, 5000)), 2
+        *(lambda n=n: amle.fit_pooled("ou", paths[:n], 0.05, separate=["alpha"]) for n in (20_000, 2000)), 2
     )
-    report("With `separate=`: time per path at 50,000 paths over 5,000", many / few / 10, "×", "≤ 1.3", f"{many:.2g} s")
+    report("With `separate=`: time per path at 20,000 paths over 2,000", many / few / 10, "×", "≤ 1.3", f"{many:.2g} s")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from conftest import seconds
 from peers import CIR, DAY, cir_loglike, jax_evaluate
+from scipy import special
 
 import amle
 from amle._codegen.bytecode import Stage
@@ -71,7 +72,7 @@ def test_against_numpy(race, report, daily, model, theta):
             "CKLS `evaluate`, one thread: time over that NumPy baseline",
             own / numpy,
             "×",
-            "≤ 1.5",
+            "≤ 0.8",
             nanoseconds(own, numpy),
         )
 
@@ -84,6 +85,17 @@ def test_against_jax(race, report, daily):
     ten, peer = race(lambda: [own() for _ in range(10)], lambda: peer(CIR))
     own = ten / 10
     report("CIR `evaluate`, one thread: speed over JAX on all cores", peer / own, "×", "≥ 80", nanoseconds(own, peer))
+
+
+def test_the_exact_density_against_scipy(race, report, daily):
+    (kappa, alpha, sigma), x = CIR, daily[: N + 1]
+    scale, index = 2 * kappa / (sigma**2 * -np.expm1(-kappa * DAY)), 2 * kappa * alpha / sigma**2 - 1
+    u, v = scale * np.exp(-kappa * DAY) * x[:-1], scale * x[1:]
+    z, exact = 2 * np.sqrt(u * v), amle.Likelihood("cir", x, DAY, method="exact", threads=1)
+    logs = np.log(scale * special.ive(index, z)) + index / 2 * np.log(v / u) - (np.sqrt(u) - np.sqrt(v)) ** 2
+    assert exact.loglike(CIR) == pytest.approx(logs.sum(), rel=1e-10)
+    own, peer = race(lambda: exact.evaluate(CIR), lambda: special.ive(index, z), 5)
+    report("Exact CIR `evaluate`: time over `scipy.special.ive`", own / peer, "×", "≤ 0.25", nanoseconds(own, peer))
 
 
 def test_two_threads(race, report, daily):

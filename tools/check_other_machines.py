@@ -31,21 +31,20 @@ PYCONFIG = {
 
 
 def compile_for(system: str, target: str, work: Path) -> None:
-    """All the C is compiled. A generated kernel and the vector code are linked too, since they need no Python."""
+    """All the C, and one generated kernel. Nothing is linked, since that needs the system's own Python."""
     zig, native = [*toolchain.ZIG, "-target", target], work / "source/amle/_native"
     is_x86, headers = toolchain.builds_for_x86(zig), shutil.copytree(sysconfig.get_path("include"), work / target)
-    macros = [*PYCONFIG[system], *(f"SIZEOF_{name} {size}" for name, size in SIZES.items()), "HAVE_SSIZE_T"]
+    shared = ["-DWITH_X86_VARIANTS"] * is_x86
+    macros = [*PYCONFIG[system], *(f"SIZEOF_{name} {size}" for name, size in SIZES.items()), "HAVE_SSIZE_T 1"]
     macros += ["HAVE_SYS_TYPES_H", "HAVE_WCHAR_H", "HAVE_STDDEF_H"]
     (headers / "pyconfig.h").write_text("#include <sys/types.h>\n" + "".join(f"#define {each}\n" for each in macros))
     run(sys.executable, "-m", "cython", "source/amle/_core.pyx", "-o", "core.c", cwd=work)
-    run(*zig, "-c", "core.c", f"-I{headers}", f"-I{native}", *["-DWITH_X86_VARIANTS"] * is_x86, cwd=work)
-    (work / "kernel.c").write_text(
-        c_source(code := bytecode(Request(models.ckls._equation, "curvature", "expansion", 2)))
-    )
+    run(*zig, "-O0", "-fno-sanitize=undefined", "-c", "core.c", f"-I{headers}", f"-I{native}", *shared, cwd=work)
+    (work / "kernel.c").write_text(c_source(bytecode(Request(models.ckls._equation, "curvature", "expansion", 2))))
     for variant in toolchain.VARIANTS if is_x86 else ["portable"]:
         flags = [*toolchain.kernel_flags(zig, variant, is_x86), f"-DVARIANT={variant}", "-DIS_FIRST_VARIANT"]
-        run(*zig, *flags, f"-I{native}", "-shared", "kernel.c", *native.glob("*.c"), "-o", "kernel.dll", cwd=work)
-        assert code.symbol.encode() in (work / "kernel.dll").read_bytes(), "the kernel is not exported"
+        for source in (work / "kernel.c", *native.glob("*.c")):
+            run(*zig, *flags, *shared, f"-I{native}", "-c", source, "-o", "object.o", cwd=work)
     print(f"Compiled for {target}", flush=True)
 
 
