@@ -156,3 +156,15 @@ def test_spanish_electricity():
     errors = np.array([0.0105, 1.55, 0.00245, 0.0213, 0.0092])
     assert result.reliable
     assert (np.abs(result.params - [0.082825, 3.10908, -0.000817, 0.125599, 0.526882]) < 0.05 * errors).all()
+
+
+def test_times_decide_the_order_of_an_outside_series_in_a_fit_and_in_a_forecast():
+    model, u = amle.Model("k*(a + b*u - x)", "s", exog=["u"]), np.random.default_rng(0).standard_normal(203)
+    x = amle.simulate(model, [0.5, 1, 2, 0.5], 200, 1, x0=1, exog={"u": u[:200]}, seed=1)
+    times, days = pd.Index(np.arange(201.0), name="time"), pd.date_range("2020", periods=203)
+    backwards = amle.fit(model, pd.Series(x, times), exog={"u": pd.Series(u[:201], times)[::-1]})
+    result = amle.fit(model, pd.Series(x, days[:201]), 1, exog=(frame := pd.DataFrame({"u": u}, days)))
+    assert backwards.llf == pytest.approx(result.llf)
+    assert result.forecast(3, exog=frame[::-1]).equals(result.forecast(3, exog={"u": u[200:]}))
+    with pytest.raises(amle.DataError, match="0 values from 2020-07-19"):
+        result.forecast(3, exog=frame[:3])

@@ -190,3 +190,19 @@ def test_neurons_and_pines():
         (3492458.53, 3493099.84), abs=0.05
     )  # the expansion's, not the exact one
     assert (np.abs(pines.params - [0.187679, 58.7946, 0.047873]) < 0.05 * np.array([0.0046, 1.25, 0.0041])).all()
+
+
+def test_a_shared_parameter_that_the_separate_ones_absorb_is_not_identified():
+    model, paths = Model("k*(a + b*u - x)", "s", exog=["u"]), amle.simulate("ou", [0.5, 1, 0.5], 50, 1, paths=6, seed=0)
+    doses = np.repeat(np.arange(6.0), 51).reshape(6, 51)
+    with pytest.warns(amle.ConvergenceWarning):
+        result = amle.fit_pooled(model, paths, 1, exog={"u": doses}, separate="a", method="exact")
+    assert any(text.startswith("Not identified: b.") for text in result.warnings)
+
+
+def test_a_restarted_season_and_few_clusters_are_pointed_out():
+    x = amle.simulate("seasonal_ou", [4, 10, 3, 0, 1], 120, 1 / 12, x0=10, seed=0)
+    whole = pd.Series(x, pd.date_range("2010", periods=121, freq="MS"))
+    with pytest.warns(UserWarning, match="t starts anew"):
+        result = amle.fit_pooled("seasonal_ou", [whole[:60], whole[60:]], 1 / 12, cov_type="cluster")
+    assert any("only 2 paths" in note for note in result.notes)

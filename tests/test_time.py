@@ -263,3 +263,11 @@ def test_real_series(model, data, estimates, errors, llf):
     assert (np.abs(result.params - estimates) < 0.05 * np.array(errors)).all()
     assert (result.llf, *result.bse) == pytest.approx((llf, *errors), rel=0.02)
     assert result.llf == pytest.approx(llf, abs=0.05)
+
+
+def test_an_event_between_two_observations_is_seen():
+    model = Model("k*(a - x) + 200*exp(-((t - 10.04)/0.008)^2)", "s")
+    x = amle.simulate("ou", [0.5, 5, 0.5], 240, 1 / 12, seed=0)
+    x[121:] += 200 * 0.008 * math.sqrt(math.pi) * np.exp(-0.5 * (np.arange(121, 241) / 12 - 10.04))
+    result = amle.fit(model, x, 1 / 12)
+    assert (result.method, result.params["s"]) == ("exact", pytest.approx(0.5, rel=0.1))

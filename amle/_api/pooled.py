@@ -78,6 +78,10 @@ def _fit_separately(sample: Pooled, positions: list[int], options: Options) -> F
     if np.isnan(fit.estimates.theta).any():
         raise ModelError(NO_START)
     reasons = Verdict(fit.estimates, fit.batch, fit.options).reasons(0)
+    if len(absorbed := fit.absorbed()):
+        names = ", ".join(options.model.params[p] for p in absorbed)
+        text = f"Not identified: {names}. The separate parameters undo any change there. Use fixed=, or share them."
+        reasons.append(Reason(text, ConvergenceWarning))
     is_pinned = on_bounds(fit.solution.theta, options)[:, np.isin(options.free, positions)].any(axis=1)
     for flags, fate in ((fit.solution.status != Status.CONVERGED, "have no maximum"), (is_pinned, "are on a bound")):
         if flags.any():

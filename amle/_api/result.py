@@ -387,10 +387,11 @@ class FitResult:
         DataFrame
             A row for each step, with the columns ``mean``, ``2.5%`` and so on.
         """
+        since = self._sample.span[1] if x0 is None and t0 is None and self.model.exog else None
         process, (x0, t0) = self._fitted.one_process("forecast"), self._present(x0, t0)
         step, count = self._period() if dt is None else as_step(dt), as_count(steps, "steps", 1)
         levels = [as_probability(level, "A quantile") for level in np.ravel(quantiles).tolist()]
-        inputs = inputs_ahead(self.model, count, step, t0, exog)
+        inputs = inputs_ahead(self.model, count, step, t0, exog, since)
         start = float(given_starts(process.held(inputs), x0, 1).ravel()[0])
         return forecast(process, start, count, step, levels, generator(seed), self._options.threads, inputs)
 

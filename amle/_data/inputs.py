@@ -73,10 +73,14 @@ def outside_series(
     return result
 
 
-def inputs_ahead(model: Model, n: int, steps: Floats | float, t0: Any, exog: Any) -> dict[str, Floats]:
-    """For ``n`` steps that are to be simulated."""
+def inputs_ahead(
+    model: Model, n: int, steps: Floats | float, t0: Any, exog: Any, since: Any = None
+) -> dict[str, Floats]:
+    """For ``n`` steps that are to be simulated. ``since`` is the label of the observation that they go on from."""
     result = {}
-    for column, (name, values) in _by_position(model, exog).items():
+    for k, name in enumerate(model.exog):
+        given = _from_date(_column(model, exog, name, None), name, since, n)
+        column, values = f"u{k}", as_floats(given, f"The outside series {name}")
         if values.shape not in ((), (n,), (n + 1,)):
             raise DataError(
                 f"The outside series {name} has the shape {values.shape}. Give one number, or its value at the start "
@@ -86,6 +90,21 @@ def inputs_ahead(model: Model, n: int, steps: Floats | float, t0: Any, exog: Any
     if model._equation.has_time:
         result["t"] = _start(t0) + (np.cumsum(steps) - steps if np.ndim(steps) else steps * np.arange(n))
     return result
+
+
+def _from_date(given: Any, name: str, since: Any, n: int) -> Any:
+    """A dated series in order, and without what is past."""
+    if not isinstance(given, pd.Series) or not isinstance(given.index, pd.DatetimeIndex | pd.PeriodIndex):
+        return given
+    given = given.set_axis(_dates(given.index)).sort_index(kind="stable")
+    since = since.to_timestamp() if isinstance(since, pd.Period) else since
+    if not isinstance(since, pd.Timestamp) or (since.tz is None) != (given.index.tz is None):
+        return given
+    if len(ahead := given[given.index >= since]) < n:
+        raise DataError(
+            f"The outside series {name} has {len(ahead)} values from {label_text(since)} on, and {n} steps start there."
+        )
+    return ahead.iloc[:n]
 
 
 def inputs_of_moves(model: Model, t0: Any, exog: Any) -> dict[str, Floats]:
@@ -214,7 +233,9 @@ def _by_index(given: pd.Series, what: str, origin: Origin, several: Several | No
     elif origin.times is None or (own := axis_of(given, False, "auto").times) is None:
         return None
     elif own.dtype.kind in "fiu" or origin.times.dtype.kind in "fiu":
-        if len(own) == origin.length or own.dtype.kind not in "fiu" or origin.times.dtype.kind not in "fiu":
+        if own.dtype.kind not in "fiu" or origin.times.dtype.kind not in "fiu":
+            return None
+        if len(own) == origin.length and not (own.is_unique and origin.times.isin(own).all()):
             return None
         wanted = origin.times
     else:

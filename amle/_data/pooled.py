@@ -15,10 +15,15 @@ from amle._data.observations import WINDOW, Observations, Timing, extremes, labe
 from amle._data.packed import Packed
 from amle._data.stacks import lay_out
 from amle._data.timing import Clock
-from amle._errors import DataError
+from amle._errors import DataError, warn
 from amle._modelling.model import Model
 
 T = TypeVar("T")
+
+_RESTARTS = (
+    "With dt, t starts anew in every path, although the paths begin at different times. For a season or a trend that "
+    "they share, leave dt out."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,6 +145,15 @@ def pool(data: Any, clock: Clock, model: Model, exog: Any) -> Pooled:
             f"Paths with under 2 values have no transition and are left out: {len(short)}, the first "
             f"{label_text(short[0])}.",
         )
+    if (
+        model._equation.has_time
+        and clock.dt is not None
+        and not laid.is_positional
+        and not isinstance(laid.shown, int)
+        and laid.shown[packed.first].nunique() > len(np.unique(packed.inputs["t"][packed.first]))
+    ):
+        warn(_RESTARTS, UserWarning)
+        notes += (_RESTARTS,)
     timing = Timing(laid.steps.period, laid.steps.source, int(np.isnan(stack.values).sum()), notes)
     result = Pooled(
         packed.values,

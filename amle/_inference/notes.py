@@ -5,6 +5,7 @@ import contextlib
 import numpy as np
 from scipy import special
 
+from amle._data.pooled import Pooled
 from amle._errors import ModelError
 from amle._inference.derived import stable_equilibria
 from amle._inference.fitted import Fitted
@@ -24,7 +25,7 @@ _NOTABLE_WEIGHT = 1e-3
 # Of κT. Random walks stay below it 999 times in 1,000, and from there on the normal interval covers well.
 _LONG_SPAN = 30
 _CRITICAL, _PLAINLY_WRONG = 1.96, 1.5  # the factor by which the profile may be deeper or shallower at its ends
-_MOST_MIRRORS = 3
+_MOST_MIRRORS, _ENOUGH_CLUSTERS = 3, 20
 _NOTABLE_BIAS = 0.3  # standard errors
 
 
@@ -35,6 +36,8 @@ def notes(fitted: Fitted) -> list[str]:
         found += [*_mirrors(fitted), *_rival(fitted), *_short_span(fitted), *_skewed_profiles(fitted)]
     if "pi" in np.array(fitted.options.model.params)[fitted.options.free]:
         found.append("pi is a fitted parameter here. For the constant, write 3.141592653589793.")
+    if fitted.options.cov_type == "cluster" and isinstance(sample, Pooled) and len(sample.paths) < _ENOUGH_CLUSTERS:
+        found.append(f'Errors by cluster from only {len(sample.paths)} paths can be far too small. Use cov_type="hac".')
     if isinstance(fitted, SeparateFitted):
         return found + _bias_of_short_paths(fitted)
     if fitted.options.model._equation.inputs:

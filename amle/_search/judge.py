@@ -10,7 +10,7 @@ import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
 from amle._densities.request import ORDERS_TO_JUDGE, Output
-from amle._likelihood.density import ON_A_MESH, Density, Sums
+from amle._likelihood.density import ON_A_MESH, Density, Sums, true_method
 from amle._likelihood.numerical import Effort
 from amle._likelihood.transitions import Transitions
 from amle._search import matrices
@@ -26,6 +26,9 @@ _SUSPECT_RATIO = 2
 def judge_of(density: Density, ahead: int = ORDERS_TO_JUDGE) -> Density:
     if density.method in ON_A_MESH:
         return Density(density.equation, density.method, Effort.SECOND_OPINION)
+    # No expansion sees an event that falls between two observations.
+    if density.equation.has_time and true_method(density.equation) == "exact":
+        return Density(density.equation, "exact")
     return Density(density.equation, "log_expansion", (density.order or FIRST_AUTOMATIC_ORDER) + ahead)
 
 

@@ -27,6 +27,7 @@ T = TypeVar("T")
 
 _INNER_TOLERANCE = 0.01  # standard errors; a last step squares it
 _EULER = ("scoring", 0)
+_ROUNDING = 1e-12  # as a share of the information on a parameter
 
 
 class Solution(NamedTuple):
@@ -161,6 +162,17 @@ class SeparateFit(NamedTuple):
     batch: Batch
     options: Options  # in which the separate ones count as fixed, at their medians
     solution: Solution
+
+    @np.errstate(all="ignore")
+    def absorbed(self) -> Integers:
+        """The shared parameters whose effect the separate ones can undo, as that of a dose given to each path."""
+        free, matrix, projection = self.options.free, -self.solution.sums.matrix, self.solution.projection
+        sizes = np.sqrt(np.abs(np.diag(matrix.sum(axis=0))))[free]
+        left = (projection @ matrix @ projection.transpose(0, 2, 1)).sum(axis=0)[np.ix_(free, free)]
+        if not np.isfinite(shares := left / np.outer(sizes, sizes)).all():
+            return free[:0]
+        values, vectors = np.linalg.eigh(shares)
+        return free[(np.abs(vectors[:, values < _ROUNDING]) > 0.1).any(axis=1)]
 
 
 @np.errstate(all="ignore")
