@@ -49,7 +49,12 @@ def record() -> dict[str, object]:
     members = {f"{kind}.{name}": getattr(each, name) for kind, each in objects.items() for name in public(each)}
     is_error = {name for name, each in members.items() if inspect.isclass(each) and issubclass(each, Exception)}
     functions = {name: each for name, each in members.items() if callable(each) and name not in is_error}
-    del functions["amle.FitResult"]  # only fit makes one
+    # Of the classes, users call only these two. The others are for annotations.
+    functions = {
+        name: each
+        for name, each in functions.items()
+        if not inspect.isclass(each) or each in (amle.Model, amle.Likelihood)
+    }
     commands = ("fit", "compare", "simulate")
     return {
         "names": sorted(members),

@@ -102,7 +102,8 @@ def _from_date(given: Any, name: str, since: Any, n: int) -> Any:
         return given
     if len(ahead := given[given.index >= since]) < n:
         raise DataError(
-            f"The outside series {name} has {len(ahead)} values from {label_text(since)} on, and {n} steps start there."
+            f"The outside series {name} has {len(ahead)} values from {label_text(since)} on. Give its value at "
+            f"the start of each of the {n} steps."
         )
     return ahead.iloc[:n]
 
