@@ -271,3 +271,10 @@ def test_an_event_between_two_observations_is_seen():
     x[121:] += 200 * 0.008 * math.sqrt(math.pi) * np.exp(-0.5 * (np.arange(121, 241) / 12 - 10.04))
     result = amle.fit(model, x, 1 / 12)
     assert (result.method, result.params["s"]) == ("exact", pytest.approx(0.5, rel=0.1))
+
+
+@pytest.mark.parametrize("period", [7, 12, 24, 52])
+def test_a_period_with_many_cycles_is_found(period):
+    model = Model("k*(m + a*cos(2*pi*t/P) - x)", "s")
+    paths = amle.simulate(model, [0.5, 10, 2, period, 1], 400, 1, x0=10, paths=3, seed=period)
+    assert amle.fit_many(model, paths, 1, method="exact")["P"].tolist() == pytest.approx([period] * 3, rel=0.01)

@@ -274,7 +274,8 @@ class _Draw:
             waiting, before = set(self.waiting), self.theta.copy()
             self.shape(varying, np.ones(len(turn)), aim)
             first = self.theta[:: self.count]
-            peaks = np.repeat(self.spectrum.peaks(varying, first, aim.is_noise), self.count, axis=1)
+            spread = np.ptp(self.values(varying), axis=0)[:: self.count]  # the probes need not span all of the time
+            peaks = np.repeat(spread * self.spectrum.peaks(varying, first, aim.is_noise), self.count, axis=1)
             rank = (len(peaks) * self.uniform() ** 2).astype(int)
             # A second harmonic may be the stronger. The shift tries each phase that the frequency can give.
             peak = peaks[rank, np.arange(len(rank))] / np.where(self.uniform() < 0.1, 2, 1) + 3 * (self.uniform() - 0.5)

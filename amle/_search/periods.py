@@ -26,7 +26,7 @@ class Spectrum(NamedTuple):
     series: Integers
 
     def peaks(self, angle: Node, theta: Floats, of_noise: bool) -> Floats:
-        """A column for each series: by how many radians ``angle`` should vary over it, the likeliest first."""
+        """A column for each series: by what factor ``angle`` should be multiplied, the likeliest first."""
         result = np.full((_PEAKS, len(self.series)), np.nan)
         for row, size in enumerate(np.minimum(self.batch.data.sizes[self.series], _MOST_MOVES).tolist()):
             moves = self.batch.data.picked(self.series[row : row + 1], (np.arange(size) + 0.5) / size)
@@ -37,7 +37,7 @@ class Spectrum(NamedTuple):
                 found = _periodogram_peaks(
                     (start - start.min()) / width, (end - start) / width, _surprises(x0, x1, dt, of_noise)
                 )
-                result[: len(found), row] = found
+                result[: len(found), row] = found / width
         return result
 
 
