@@ -123,7 +123,7 @@ def test_many_series_share_it_or_have_their_own(driven):
 def test_the_command_line(driven, tmp_path, capsys):
     pd.DataFrame({"price": PRICE, "gas": GAS}).to_csv(file := str(tmp_path / "power.csv"))
     model = ["--drift", DRIVEN.drift, "--diffusion", "sigma", "--exog", "gas", "--dt", "1"]
-    assert main(["fit", file, "--column", "price", *model, "--json"]) == 0
+    assert main(["fit", file, *model, "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["llf"] == pytest.approx(driven.llf)
     assert (
         main(
@@ -168,3 +168,14 @@ def test_times_decide_the_order_of_an_outside_series_in_a_fit_and_in_a_forecast(
     assert result.forecast(3, exog=frame[::-1]).equals(result.forecast(3, exog={"u": u[200:]}))
     with pytest.raises(amle.DataError, match="0 values from 2020-07-19"):
         result.forecast(3, exog=frame[:3])
+    with pytest.raises(amle.DataError, match="no value on 2020-07-19, where the first step starts"):
+        result.forecast(2, exog=frame[201:])
+    with pytest.raises(amle.DataError, match="not as far apart"):
+        result.forecast(3, exog=frame.resample("h").ffill())
+    with pytest.warns(UserWarning, match="by position, although its times are not the data's: they start at 5 and 0"):
+        amle.fit(model, pd.Series(x, times), exog={"u": pd.Series(u[:201], times + 5)})
+
+
+def test_an_outside_series_that_the_model_does_not_declare():
+    with pytest.warns(UserWarning, match=r"exog=\['gas'\]"):
+        amle.fit_many(Model("k*(gas - x)", "s"), [PRICE], 1, exog={"gas": GAS})

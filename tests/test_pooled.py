@@ -106,6 +106,14 @@ def test_one_path_of_a_pooled_fit(separate):
     assert own.stationary().mean() == pytest.approx(level)
     assert own.equilibria().x_se[0] == pytest.approx(own.bse["alpha"])
     assert separate.derive(rate="kappa").se["rate"] == pytest.approx(separate.bse["kappa"])
+    gap = separate.derive(gap="alpha[1] - alpha[0]").loc["gap"]
+    matrix = separate.cov_params().loc[["alpha[1]", "alpha[0]"], ["alpha[1]", "alpha[0]"]].to_numpy()
+    assert gap.estimate == separate.params["alpha[1]"] - separate.params["alpha[0]"]
+    assert gap.se**2 == pytest.approx(matrix[0, 0] + matrix[1, 1] - 2 * matrix[0, 1])
+    assert own.conf_int(method="profile").loc["kappa"].tolist() == pytest.approx(
+        separate.conf_int(method="profile").loc["kappa"].tolist(), rel=1e-5
+    )
+    assert "600 (0 missing values) in all paths, and 150 in this one" in own.summary()
     assert separate.plot().axes[0].get_title() == "Paths (4 of 4)"
     pyplot.close("all")
     for call in (lambda: separate.forecast(1), separate.stationary, lambda: separate.derive(a="alpha")):

@@ -278,3 +278,57 @@ def test_a_period_with_many_cycles_is_found(period):
     model = Model("k*(m + a*cos(2*pi*t/P) - x)", "s")
     paths = amle.simulate(model, [0.5, 10, 2, period, 1], 400, 1, x0=10, paths=3, seed=period)
     assert amle.fit_many(model, paths, 1, method="exact")["P"].tolist() == pytest.approx([period] * 3, rel=0.01)
+
+
+NO_LAW = "s*(1 + x^2/1e9)"  # as good as constant
+
+
+def test_an_event_between_two_observations_is_never_overlooked_without_an_exact_law():
+    x = amle.simulate("ou", [0.5, 5, 0.5], 60, 1 / 12, seed=0)
+    x[31:] += 1.5 * np.exp(-0.5 * (np.arange(31, 61) / 12 - 2.545))
+    wide, sharp = (f"k*(a - x) + A*exp(-((t - 2.545)/{width})^2)/{width}" for width in (0.009, 0.0005))
+    result, right = (amle.fit(Model(wide, noise), x, 1 / 12) for noise in (NO_LAW, "s"))
+    assert (result.method, result.reliable, right.reliable) == ("composed", True, True)
+    assert distance(result, right) < 0.02
+    with pytest.warns(amle.ApproximationWarning, match=r"event in the step from t = 2\.5 "):
+        amle.fit(Model(sharp, NO_LAW), x, 1 / 12, order=2, fixed={"A": 1})
+
+
+@pytest.mark.parametrize("noise", ["s", NO_LAW])
+def test_paths_feel_a_short_pulse(noise):
+    paths = amle.simulate(Model("A*exp(-((t - 1.36)/0.01)^2)", noise), [100, 0.1], 3, 1, x0=0, paths=400, seed=0)
+    assert paths.mean(axis=0) == pytest.approx([0, 0, math.sqrt(math.pi), math.sqrt(math.pi)], abs=0.03)
+
+
+def test_the_size_of_a_narrow_yearly_pulse_is_found():
+    model, truth = Model("k*(a - x) + A*exp(4000*(cos(2*pi*(t - 0.29)) - 1))", "s"), [2, 1, 200, 0.5]
+    result = amle.fit(model, amle.simulate(model, truth, 240, 1 / 12, x0=1, seed=0), 1 / 12)
+    assert result.reliable
+    assert (np.abs(result.params - truth) < 3 * result.bse).all()
+    assert result.notes == []
+    assert result.conf_int(method="profile").loc["A"].tolist() == pytest.approx(result.conf_int().loc["A"], rel=0.03)
+
+
+@pytest.mark.parametrize("level", ["", " + b*sin(3*t)"])
+@pytest.mark.parametrize("noise", ["s", "s*exp(c*cos(t))"])
+@pytest.mark.parametrize("power", ["1", "sqrt(x)", "x^r"])
+def test_sums_of_powers_with_moving_coefficients_match_the_general_recursion(level, noise, power):
+    drift, x = f"k*exp(t/3)*(a{level} - x)", [0.5, 0.5, 0.52, 0.9, 0.3]
+    short, general = (
+        Model(drift + rest, f"{noise}*{power}", domain=POSITIVE) for rest in ("", "*(sin(x)^2 + cos(x)^2)")
+    )
+    theta = [{"k": 0.9, "a": 0.6, "b": 0.2, "s": 0.7, "c": 0.4, "r": 0.8}[name] for name in short.params]
+    found, expected = (amle.Likelihood(each, x, 0.2, t0=T0).evaluate(theta) for each in (short, general))
+    for own, other in zip(found, expected, strict=True):
+        assert own == pytest.approx(other, rel=1e-8, abs=1e-8)
+
+
+def test_messages_speak_of_the_time(seasonal):
+    x = seasonal._sample.values
+    with pytest.raises(amle.ModelError, match=r"not finite at x = 10, t = 0"):
+        amle.fit(Model("a*log(t) - x", "s"), x, 1 / 52)
+    dated = pd.Series(x, pd.date_range("2020-05-03", periods=len(x), freq="W"))
+    assert "With dt, t counts from 0 on 2020-05-03" in amle.fit("seasonal_ou", dated, 1 / 52).notes[0]
+    with pytest.warns(amle.ConvergenceWarning) as caught:
+        amle.fit(Model("k*(a + b*t + c*t^2 + d*t^3 - x)", "s"), dated, method="exact")
+    assert any("as in (t - 2025." in str(each.message) for each in caught)

@@ -7,6 +7,7 @@ import numpy as np
 from amle._api.result import FitResult
 from amle._choices import ClockKind, CovType, Method
 from amle._data.checks import check_for_fit
+from amle._data.inputs import warn_if_undeclared
 from amle._data.intake import Sample, observe
 from amle._data.timing import Clock
 from amle._errors import ModelError, warn
@@ -86,7 +87,11 @@ def fit(
     options = check_options(
         model, order=order, method=method, start=start, fixed=fixed, cov_type=cov_type, threads=threads
     )
-    result = fit_sample(observe(data, Clock(dt, clock, t0), options.model, exog), options)
+    warn_if_undeclared(options.model, exog)
+    return with_its_warnings(fit_sample(observe(data, Clock(dt, clock, t0), options.model, exog), options))
+
+
+def with_its_warnings(result: FitResult) -> FitResult:
     for reason in result._reasons:
         warn(*reason)
     return result

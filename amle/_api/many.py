@@ -10,7 +10,7 @@ from amle._choices import ClockKind, FitOptions
 from amle._data.checks import check_for_fit, passes_for_fit
 from amle._data.collection import Collection, collect
 from amle._data.containers import as_pandas
-from amle._data.inputs import with_inputs
+from amle._data.inputs import warn_if_undeclared, with_inputs
 from amle._data.intake import with_missing
 from amle._data.numbers import as_count
 from amle._data.observations import Observations, without_missing
@@ -59,6 +59,7 @@ def fit_many(
         estimates and the reason in ``message``. No warnings are issued: look at ``reliable``.
     """
     options = check_options(model, **fit_options)
+    warn_if_undeclared(options.model, exog)
     return _fit_all(collect(data, Clock(dt, clock, t0), options.model, exog), options, executor)
 
 
@@ -97,6 +98,7 @@ def fit_rolling(
         As from ``fit_many``, indexed by the date or the position of each window's last observation.
     """
     options, timing = check_options(model, **fit_options), Clock(dt, clock, t0)
+    warn_if_undeclared(options.model, exog)
     series = with_inputs(with_missing(as_pandas(data), timing), options.model, timing, exog)
     window = as_count(window, "window", len(options.free) + 2)
     if window > len(series.values):

@@ -5,22 +5,20 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from amle._api.fit import fit_sample
+from amle._api.fit import fit_sample, with_its_warnings
 from amle._api.result import FitResult
 from amle._choices import ClockKind, FitOptions
 from amle._data.checks import check_for_fit
 from amle._data.observations import label_text
 from amle._data.pooled import Pooled, pool
 from amle._data.timing import Clock
-from amle._errors import ConvergenceWarning, DataError, ModelError, warn
+from amle._errors import DataError, ModelError
 from amle._inference.separate_fitted import SeparateFitted
 from amle._modelling import parameters
 from amle._modelling.model import Model
-from amle._search.estimates import on_bounds
-from amle._search.newton import Status
 from amle._search.problem import Options, check_options
 from amle._search.separate import fit_separately
-from amle._search.verdict import NO_START, Reason, Verdict
+from amle._search.verdict import NO_START, separate_reasons
 
 
 def fit_pooled(
@@ -58,12 +56,8 @@ def fit_pooled(
         raise ModelError(f"{held[0]} cannot be both fixed and separate.")
     sample = pool(data, Clock(dt, clock, t0), options.model, exog)
     if positions:
-        result = _fit_separately(sample, positions, options)
-    else:
-        result = fit_sample(sample if len(sample.paths) > 1 else sample.only_path(), options)
-    for reason in result._reasons:
-        warn(*reason)
-    return result
+        return with_its_warnings(_fit_separately(sample, positions, options))
+    return with_its_warnings(fit_sample(sample if len(sample.paths) > 1 else sample.only_path(), options))
 
 
 def _fit_separately(sample: Pooled, positions: list[int], options: Options) -> FitResult:
@@ -76,16 +70,5 @@ def _fit_separately(sample: Pooled, positions: list[int], options: Options) -> F
     check_for_fit(sample, options.model, len(options.free) + len(positions) * (len(sample.paths) - 1))
     fit = fit_separately(sample, np.array(positions), options)
     if np.isnan(fit.estimates.theta).any():
-        raise ModelError(NO_START)
-    reasons = Verdict(fit.estimates, fit.batch, fit.options).reasons(0)
-    if len(absorbed := fit.absorbed()):
-        names = ", ".join(options.model.params[p] for p in absorbed)
-        text = f"Not identified: {names}. The separate parameters undo any change there. Use fixed=, or share them."
-        reasons.append(Reason(text, ConvergenceWarning))
-    is_pinned = on_bounds(fit.solution.theta, options)[:, np.isin(options.free, positions)].any(axis=1)
-    for flags, fate in ((fit.solution.status != Status.CONVERGED, "have no maximum"), (is_pinned, "are on a bound")):
-        if flags.any():
-            first = label_text(sample.paths[flags.argmax()])
-            text = f"The separate parameters {fate} in {flags.sum()} paths, the first {first}."
-            reasons.append(Reason(f"{text} Leave out those paths, or share the parameters.", ConvergenceWarning))
-    return FitResult(SeparateFitted(sample, fit.options, fit.estimates, fit=fit), reasons)
+        raise ModelError(f"{NO_START} Or the separate parameters fit some path exactly, and leave it no noise.")
+    return FitResult(SeparateFitted(sample, fit.options, fit.estimates, fit=fit), separate_reasons(fit, sample))

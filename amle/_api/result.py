@@ -14,7 +14,7 @@ from amle._arrays import Floats
 from amle._choices import CovType
 from amle._data.inputs import inputs_ahead
 from amle._data.numbers import as_count, as_probability, as_step, generator
-from amle._data.observations import WINDOW, Observations, label_text
+from amle._data.observations import Observations
 from amle._data.pooled import Pooled
 from amle._densities.request import METHODS
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
@@ -22,7 +22,13 @@ from amle._inference import derived, intervals
 from amle._inference.bootstrap import Bootstrap, bootstrap
 from amle._inference.fitted import Fitted, PathFitted
 from amle._inference.forecast import forecast
-from amle._inference.hypotheses import ChiSquareTest, ConfidenceRegion, chi_square_test, wald_statistic
+from amle._inference.hypotheses import (
+    ChiSquareTest,
+    ConfidenceRegion,
+    chi_square_test,
+    likelihood_ratio_test,
+    wald_statistic,
+)
 from amle._inference.notes import notes
 from amle._inference.plot import FAN, plot, plot_forecast, plot_profiles
 from amle._inference.unit_root import ReversionTest, reversion_test
@@ -36,8 +42,7 @@ from amle._search.verdict import Reason
 from amle._simulation.simulate import given_starts, simulate
 from amle._simulation.transition import normal_scores
 
-# A restricted fit may beat the full one by this much through the two approximations alone.
-_LIKELIHOOD_SLACK = 0.1
+_RECENT = 30  # dates that show the pace of the data
 
 
 @lru_cache(maxsize=256)
@@ -167,6 +172,8 @@ class FitResult:
             A row for each: ``estimate``, the delta method's ``se``, and ``lower`` and ``upper`` of level 1 - ``alpha``.
             For a function of one parameter, that interval is the image of the parameter's own.
         """
+        if isinstance(alpha, str):
+            raise ModelError(f'Give each formula a name, as in derive(value="{alpha}").')
         level = formulas.pop("alpha") if isinstance(formulas.get("alpha"), float) else alpha
         return derived.derive(self._fitted, formulas, _critical(level))
 
@@ -222,17 +229,7 @@ class FitResult:
         residuals and forecasts. The errors, the likelihood and the verdict are those of the whole fit."""
         if not isinstance(self._sample, Pooled):
             raise ModelError("This fit has one path. Only a result of fit_pooled has several.")
-        paths = self._sample.paths
-        numbers = (
-            [paths.get_loc(label)]
-            if label in paths
-            else [k for k, each in enumerate(paths) if label_text(each) == str(label)]
-        )
-        if len(numbers) != 1 or not isinstance(numbers[0], int | np.integer):
-            raise DataError(
-                f"No single path is called {label!r}. The first are {', '.join(map(label_text, paths[:5]))}."
-            )
-        view = FitResult(self._fitted.path(int(numbers[0])), self._reasons)
+        view = FitResult(self._fitted.path(self._sample.number_of(label)), self._reasons)
         view.nobs, view.aic, view.bic, view.notes = self.nobs, self.aic, self.bic, self.notes
         return view
 
@@ -317,21 +314,10 @@ class FitResult:
         other = restricted_result
         if not isinstance(other, FitResult):
             raise ModelError(f"lr_test takes the FitResult of the restricted model, not {type(other).__name__}.")
-        own, others = (result._sample.head(WINDOW).values for result in (self, other))
-        same_time = math.isclose(self._sample.duration, other._sample.duration)
-        if self.nobs != other.nobs or not same_time or not np.array_equal(own, others):
-            raise DataError("The two fits are to different data or time steps, so their likelihoods do not compare.")
-        df, gain = len(self._whole("lr_test").free) - len(other._whole("lr_test").free), self.llf - other.llf
-        if df < 1:
-            raise ModelError("The restricted fit must have fewer free parameters: call full.lr_test(restricted).")
-        if not gain > -_LIKELIHOOD_SLACK:
-            raise ModelError(
-                f"The restricted fit has the higher log-likelihood ({other.llf:.3f} against {self.llf:.3f}), so "
-                "its model is not nested in this one, or a fit failed. Use amle.compare for such models."
-            )
+        test = likelihood_ratio_test(self._whole("lr_test"), other._whole("lr_test"))
         if not (self.reliable and other.reliable):
             warn("A fit in this test is not reliable, so neither is the test. See its warnings.", ApproximationWarning)
-        return chi_square_test(max(2 * gain, 0), df)
+        return test
 
     @cached_property
     def resid(self) -> pd.Series:
@@ -387,11 +373,11 @@ class FitResult:
         DataFrame
             A row for each step, with the columns ``mean``, ``2.5%`` and so on.
         """
-        since = self._sample.span[1] if x0 is None and t0 is None and self.model.exog else None
+        past = self._sample.load().index[-_RECENT:] if x0 is None and t0 is None and self.model.exog else None
         process, (x0, t0) = self._fitted.one_process("forecast"), self._present(x0, t0)
         step, count = self._period() if dt is None else as_step(dt), as_count(steps, "steps", 1)
         levels = [as_probability(level, "A quantile") for level in np.ravel(quantiles).tolist()]
-        inputs = inputs_ahead(self.model, count, step, t0, exog, since)
+        inputs = inputs_ahead(self.model, count, step, t0, exog, past if dt is None or past is None else past[-1:])
         start = float(given_starts(process.held(inputs), x0, 1).ravel()[0])
         return forecast(process, start, count, step, levels, generator(seed), self._options.threads, inputs)
 

@@ -69,9 +69,10 @@ def _facts(fit: Any, sample: Sample) -> Table:
     name = f"{len(sample.paths)} paths, " if isinstance(sample, Pooled) else f"{sample.name}, " if sample.name else ""
     span = f"positions {first} to {last}" if sample.positional else f"{first} to {last}"
     error = f"{fit.approximation_error:.2g} standard errors" if fit.approximation_error < np.inf else "unknown"
+    of_a_pool = f" in all paths, and {sample.nobs} in this one" * (fit.nobs != sample.nobs)
     return [
         ["Data", f"{name}{span}"],
-        ["Transitions", f"{fit.nobs} ({sample.timing.missing} missing values)"],
+        ["Transitions", f"{fit.nobs} ({sample.timing.missing} missing values){of_a_pool}"],
         ["Time step", f"{_step_text(fit.dt)} ({sample.timing.source}); total time {sample.duration:.6g}"],
         ["Method", fit.method + (f", order {fit.order}" if fit.order else "")],
         ["Log-likelihood", f"{fit.llf:.3f} (AIC {fit.aic:.3f}, BIC {fit.bic:.3f})"],

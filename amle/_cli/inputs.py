@@ -86,7 +86,7 @@ def series(args: Namespace) -> pd.Series:
         raise UsageError("--column and the other options for reading go with a FILE, not with --example.")
     if args.scale == 0:
         raise UsageError("--scale must not be zero.")
-    data = load_example() if args.example else read_with_gaps(args.file, **reading)
+    data = load_example() if args.example else read_with_gaps(args.file, **reading, outside=args.exog)
     if args.clock == "rows":  # a row without a value is no row, as for read_series
         data = without_gaps(data)
     times = data.index.get_level_values(-1)

@@ -112,13 +112,13 @@ class Differentiator:
             adjoint = adjoints[value] = graph.sum(self._reduce(flow, level, target) for flow, level in flows)
             if value.level < lowest:
                 continue
-            for i in self._varying(value):
+            for i in self._distinct(value):
                 if value.op == "across":
                     flow = adjoint
                 elif value.op == "running":
                     flow = graph.running(value.detail, adjoint, "running_transposed")
                 else:
-                    flow = _partial(value, i) * adjoint
+                    flow = _whole_partial(value, i) * adjoint
                 inflow[value.args[i]][max(value.level, value.args[i].level)] += flow
         return adjoints
 
@@ -146,9 +146,9 @@ class Differentiator:
         pending = [(root, self.graph.constant(1))]
         while pending:
             value, factor = pending.pop()
-            for i in self._varying(value):
+            for i in self._distinct(value):
                 arg = value.args[i]
-                weight = _partial(value, i) * factor if value.op in PRIMITIVES else factor
+                weight = _whole_partial(value, i) * factor if value.op in PRIMITIVES else factor
                 is_private = arg in self._private and value.op in PRIMITIVES and arg.level == root.level
                 if is_private and (
                     weight.equals(1) or arg.op not in ("add", "subtract") or len(self._varying(arg)) == 1
@@ -167,6 +167,9 @@ class Differentiator:
         if value.op == "running":
             return {k: self.graph.running(value.detail, entry) for k, entry in gradient.items()}
         return gradient
+
+    def _distinct(self, value: Value) -> list[int]:
+        return [0] if _is_square(value) else self._varying(value)
 
     @staticmethod
     def _varying(value: Value) -> list[int]:
@@ -193,6 +196,15 @@ def slope(output: Value, variable: Value) -> Value:
             if terms:
                 slopes[value] = graph.sum(terms)
     return slopes.get(output, graph.zero)
+
+
+def _is_square(value: Value) -> bool:
+    return value.op == "multiply" and value.args[0] is value.args[1]
+
+
+def _whole_partial(value: Value, position: int) -> Value:
+    """Through both factors of a square at once."""
+    return 2 * value.args[0] if _is_square(value) else _partial(value, position)
 
 
 def _partial(value: Value, *positions: int) -> Value:

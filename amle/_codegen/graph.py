@@ -168,11 +168,9 @@ class Graph:
         if op == "add":
             if constant:
                 return self.constant(first.detail + last.detail)
-            if any(
-                each.op == "multiply" and each.args[0].equals(-1) and each.args[1] is other
-                for each, other in (args, args[::-1])
-            ):
-                return self.zero
+            for negated, other in (args, args[::-1]):
+                if negated.op == "multiply" and negated.args[0].equals(-1) and other.op != "constant":
+                    return other - negated.args[1]
             return last * 2 if first is last else last if first.equals(0) else None
         if op == "subtract":
             if last.op == "constant" or first.equals(0):

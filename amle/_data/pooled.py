@@ -10,6 +10,7 @@ import pandas as pd
 
 from amle._arrays import Integers
 from amle._data.collection import several
+from amle._data.inputs import warn_if_undeclared
 from amle._data.intake import observe
 from amle._data.observations import WINDOW, Observations, Timing, extremes, label_text
 from amle._data.packed import Packed
@@ -91,6 +92,17 @@ class Pooled(Observations):
     def place_of_move(self, position: int) -> str:
         return self.place(int(self.starts[position]) + 1)
 
+    def number_of(self, label: Any) -> int:
+        """Of the path with this label, or with this text for a label."""
+        if label in self.paths:
+            numbers = [self.paths.get_loc(label)]
+        else:
+            numbers = [k for k, each in enumerate(self.paths) if label_text(each) == str(label)]
+        if len(numbers) != 1 or not isinstance(numbers[0], int | np.integer):
+            first = ", ".join(map(label_text, self.paths[:5]))
+            raise DataError(f"No single path is called {label!r}. The first are {first}.")
+        return int(numbers[0])
+
     def path(self, number: int) -> Observations:
         whole = Observations(self.values, self.steps, self.labels, self.timing, self.positional, inputs=self.inputs)
         own = whole.window(int(self.first[number]), int(self.first[number] + self.count[number] + 1))
@@ -114,6 +126,7 @@ class Pooled(Observations):
 
 
 def pool(data: Any, clock: Clock, model: Model, exog: Any) -> Pooled:
+    warn_if_undeclared(model, exog)
     given = several(data, clock)
     rows, is_plain = given.table, not model._equation.inputs and not np.ndim(clock.dt)
     if is_plain and isinstance(rows, np.ndarray) and rows.size > len(rows):

@@ -9,7 +9,8 @@ import pandas as pd
 from amle._arrays import Flags, Floats, Integers
 from amle._data.containers import as_pandas
 from amle._data.dated import Axis, axis_of
-from amle._data.inputs import Several, outside_series, times_of
+from amle._data.inputs import outside_series, times_of
+from amle._data.matching import Several
 from amle._data.numbers import as_floats
 from amle._data.observations import Origin, label_text, place_text
 from amle._data.packed import Packed

@@ -67,6 +67,12 @@ class Diffusion:
 
     @cached_property
     def family(self) -> Family | None:
+        """The shape, if its law is known. That takes a Bessel process that keeps its dimension."""
+        shape = self.shape
+        return None if shape is None or (shape.radial and shape.pull.has(T)) else shape
+
+    @cached_property
+    def shape(self) -> Family | None:
         # The family has two terms, so multiplying out sums cannot cancel digits as it could in general.
         unit_drift = self._unit_drift_from(PowerSum.of(self.drift, multiplies_out=True))
         if unit_drift is None or self.power_law is None:
@@ -83,10 +89,10 @@ class Diffusion:
             return Family(False, power, scale, terms.get(level, zero), slope)
         if power != 0 and self.lower >= 0 and set(terms) <= {inverse, linear}:
             pull = sign * terms.get(inverse, zero) * scale
-            if pull.has(T):  # the law is known only if the Bessel process keeps its dimension
+            if pull.has(T):  # it may cancel
                 pull = sympy.Add(*(sign * each * scale for each in sympy.Add.make_args(terms[inverse])))
                 pull = sympy.powsimp(pull, combine="exp") if pull.has(T) else pull
-            return None if pull.has(T) else Family(True, power, scale, pull, slope)
+            return Family(True, power, scale, pull, slope)
         return None
 
     def coordinate(self, u: sympy.Symbol) -> tuple[sympy.Expr, sympy.Expr]:

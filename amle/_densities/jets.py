@@ -27,7 +27,7 @@ class Jet:
 
 
 def uses_powers(model: Diffusion) -> bool:
-    drift = None if model.has_time else model.unit_drift_powers
+    drift = model.unit_drift_powers
     return (model.lower, model.upper) == (0, math.inf) and drift is not None and len(drift.terms) <= _MAX_POWER_TERMS
 
 

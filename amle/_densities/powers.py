@@ -76,6 +76,9 @@ class PowerSum:
     def __add__(self, other: "PowerSum") -> "PowerSum":
         return self.collect(self.flat() + other.flat())
 
+    def __sub__(self, other: "PowerSum") -> "PowerSum":
+        return self + other * self.term(sympy.S.NegativeOne)
+
     def __mul__(self, other: "PowerSum") -> "PowerSum":
         return self.collect((a + b, j + k, c * d) for a, j, c in self.flat() for b, k, d in other.flat())
 

@@ -6,7 +6,18 @@ from amle._codegen.assembler import assemble
 from amle._codegen.bytecode import Bytecode
 from amle._codegen.derivatives import Differentiator, upper_triangle
 from amle._codegen.graph import Program, Value
-from amle._densities import closed_form, exact, expansion, information, jets, pseudo, quadrature, scheme, timed
+from amle._densities import (
+    closed_form,
+    exact,
+    expansion,
+    information,
+    jets,
+    moving_powers,
+    pseudo,
+    quadrature,
+    scheme,
+    timed,
+)
 from amle._densities.coefficients import coefficients
 from amle._densities.diffusion import Diffusion, analyse
 from amle._densities.move import MoveGraph
@@ -20,7 +31,7 @@ def log_density(model: Diffusion, graph: MoveGraph, method: str, order: int) -> 
     family = model.family
     if method in EXPANSIONS:
         if model.has_time:
-            terms = timed.terms(model, graph, order)
+            terms = (moving_powers if moving_powers.applies(model, order) else timed).terms(model, graph, order)
         elif family is not None:
             terms = closed_form.terms(model, family, graph, order)
         else:
@@ -53,18 +64,19 @@ def program(request: Request) -> Program:
     if request.output == "moments":
         return Program(graph, exact.moments(model, graph), [])
     if request.output == "scoring":
-        return Program(graph, [], pseudo.scoring(model, graph, bool(request.form)), facts=_facts(model))
+        return Program(graph, [], pseudo.scoring(model, graph, request.form or 0), facts=_facts(model))
     value = log_density(model, graph, request.method, request.order)
     value = value * graph.column("weight") if request.form else value
     total, derive = graph.total(value), Differentiator(graph)
+    can_be_probed = jets.uses_powers(model) and not model.inputs
     if request.output == "value":
-        return Program(graph, [value], [total], jets.uses_powers(model))
+        return Program(graph, [value], [total], can_be_probed)
     if request.output == "scores":
         scores = derive.scores(value)
         outer = [scores[i] * scores[j] for i, j in upper_triangle(size)]
-        return Program(graph, [value, *scores], [total, *map(graph.total, scores + outer)], jets.uses_powers(model))
+        return Program(graph, [value, *scores], [total, *map(graph.total, scores + outer)], can_be_probed)
     hessian = derive.hessian(value) if request.output == "curvature" else []
-    return Program(graph, [], [total, *derive.gradient(value), *hessian], jets.uses_powers(model))
+    return Program(graph, [], [total, *derive.gradient(value), *hessian], can_be_probed)
 
 
 def _facts(model: Diffusion) -> str:

@@ -7,6 +7,8 @@ from amle._codegen.graph import Value
 from amle._densities.diffusion import Diffusion
 from amle._densities.expansion import LOG_TWO_PI
 from amle._densities.move import MoveGraph
+from amle._densities.request import AVERAGED, MIDWAY
+from amle._modelling.events import GLANCES
 
 
 def log_normal(deviation: Value, variance: Value) -> Value:
@@ -40,14 +42,20 @@ def log_density(model: Diffusion, graph: MoveGraph, method: str) -> Value:
     return graph.where(spread, density, -math.inf) if method == "kessler" else density
 
 
-def scoring(model: Diffusion, graph: MoveGraph, is_midway: bool) -> list[Value]:
+def scoring(model: Diffusion, graph: MoveGraph, form: int) -> list[Value]:
     """Euler's log-likelihood, the sum of squared standardised moves, and then for the drift and the
     diffusion in turn the score and the expected information; last, Σ∇log σ."""
-    state = (graph.x0 + graph.x1) / 2 if is_midway else graph.x0
+    state = (graph.x0 + graph.x1) / 2 if form & MIDWAY else graph.x0
     at, dt = model.at(graph, state), graph.dt
     drift, precision = model.at(graph, graph.x0)(model.drift), at(1 / model.diffusion)
     log_sigma = at(model.diffusion).through("log")
-    if model.power_law is not None and model.lower >= 0:
+    if form & AVERAGED:
+        times = [graph.named["t"] + dt * ((k + 0.5) / GLANCES) for k in range(GLANCES)]
+        drift = graph.sum(model.at(graph, graph.x0, t)(model.drift) for t in times) / GLANCES
+        variance = graph.sum(model.at(graph, state, t)(model.diffusion) ** 2 for t in times) / GLANCES
+        precision, log_sigma = 1 / variance.through("sqrt"), variance.through("log") / 2
+        log_sigma += graph.where(at(model.diffusion), 0, math.nan)
+    elif model.power_law is not None and model.lower >= 0:
         [(exponent, _, coefficient)] = model.power_law.flat()
         log_sigma = at(coefficient).through("log") + at(exponent) * state.through("log")
     residual = (graph.x1 - graph.x0 - drift * dt) * precision

@@ -21,13 +21,16 @@ ORDERS_TO_JUDGE = 2  # a fit of order J is judged by orders J + 1 and J + 2
 # gradient:     sums of it and its gradient
 # curvature:    those and its Hessian; with ``form`` 1, each log density is multiplied by the column ``weight``
 # moments:      rows that describe the exact law of each step
-# scoring:      Euler's least-squares sums, for start values; with ``form`` 1, the diffusion is taken midway
+# scoring:      Euler's least-squares sums, for start values; ``form`` is the sum of any of the two flags below
 # substep:      one step of the simulation scheme; ``form`` is 1 for a lower wall, plus 2 for an upper one
 # information:  rows of the integrands of the first-order Fisher information
 # coefficients: rows for the numerical density, with derivatives to ``order``; near the wall ``form``, if there is one
 Output = Literal[
     "value", "scores", "gradient", "curvature", "moments", "scoring", "substep", "information", "coefficients"
 ]
+
+MIDWAY = 1  # the diffusion is taken halfway along each move
+AVERAGED = 2  # the coefficients are their means over the time of each step
 
 
 @dataclass(frozen=True)

@@ -100,6 +100,7 @@ def read_with_gaps(
     sheet: str | None,
     by: str | int | Iterable[str | int] | None,
     backward: bool | None,
+    outside: Iterable[str] = (),
 ) -> pd.Series:
     """As ``read_series``, but the dates with no value follow the others as NaN."""
     if not isinstance(path, str | os.PathLike):
@@ -114,6 +115,7 @@ def read_with_gaps(
         date_column=None if date_column is False else _as_text(date_column),
         is_undated=date_column is False,
         by=() if by is None else tuple(map(str, _as_list(by))),
+        outside=tuple(outside),
         backward=backward,
         dayfirst=dayfirst,
         decimal=decimal,

@@ -1,6 +1,7 @@
 """Functions of the estimates, with their standard errors: users' formulas, and the equilibria of the drift."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -13,42 +14,53 @@ from amle._inference.fitted import Fitted
 from amle._law.equilibria import zeros_of_the_drift
 from amle._modelling import formula
 from amle._modelling.evaluation import change, evaluate, slope
-from amle._modelling.nodes import Node, has_state, parameters
+from amle._modelling.nodes import Node, has_state
 from amle._modelling.roles import roles
 from amle._search.probes import Probes
 
-_POINTS_ALONG = 2001
+_POINTS_ALONG, _MOST_LISTED = 2001, 20
+_OF_A_PATH = re.compile(r"\w+\[[^\]]*\]")
 
 
 def derive(fitted: Fitted, formulas: Mapping[str, Any], critical: float) -> pd.DataFrame:
     if not formulas:
         raise ModelError('Give at least one formula, as in derive(half_life="log(2)/kappa").')
-    rows = [_derived(fitted, _tree(fitted, name, text), name, critical) for name, text in formulas.items()]
+    rows = [_derived(fitted, *_tree(fitted, name, text), name, critical) for name, text in formulas.items()]
     return pd.DataFrame(rows, list(formulas), ["estimate", "se", "lower", "upper"])
 
 
-def _tree(fitted: Fitted, name: str, text: Any) -> Node:
+def _tree(fitted: Fitted, name: str, text: Any) -> tuple[Node, list[int]]:
+    """With its parameters numbered in their order, and the position of each in ``fitted.params``."""
     if not isinstance(text, str):
         raise ModelError(f"The formula for {name} must be a string, not {text!r}.")
-    tree, known = formula.parse(text, f"formula for {name}"), fitted.options.model.params
-    unknown = [each for each in formula.names(tree) if each not in (*known, "pi")] + ["x"] * has_state(tree)
-    for each in formula.names(tree):
-        fitted.owner(each)  # it raises for a parameter with a value for each path
-    if unknown:
-        raise ModelError(f"The formula for {name} has {unknown[0]}, but the parameters are {', '.join(known)}.")
-    return formula.numbered(tree, known)
+    # One path's own parameter, as alpha[b], is no name to the parser.
+    aliases = {each: f"of_a_path_{k}" for k, each in enumerate(_OF_A_PATH.findall(text))}
+    tree = formula.parse(_OF_A_PATH.sub(lambda found: aliases[found[0]], text), f"formula for {name}")
+    written, positions = {alias: each for each, alias in aliases.items()}, {}
+    for each in formula.names(tree) + ["x"] * has_state(tree):
+        fitted.owner(full := written.get(each, each))  # it raises for a parameter with a value for each path
+        if full in fitted.params:
+            positions[each] = fitted.params.index(full)
+        elif full != "pi":
+            known = ", ".join(fitted.params[:_MOST_LISTED])
+            raise ModelError(f"The formula for {name} has {full}, but the parameters are {known}.")
+    return formula.numbered(tree, list(positions)), list(positions.values())
 
 
-def _derived(fitted: Fitted, tree: Node, name: str, critical: float) -> list[float]:
-    theta = fitted.process.theta
+@np.errstate(invalid="ignore")
+def _derived(fitted: Fitted, tree: Node, positions: list[int], name: str, critical: float) -> list[float]:
+    theta = fitted.values[positions]
     if not math.isfinite(value := float(evaluate(tree, theta, 0.0))):
         raise ModelError(f"The formula for {name} has no finite value for {fitted.process}.")
-    gradient = _gradient(tree, theta, 0.0)
-    error, used = fitted.error_of(gradient), sorted(set(parameters(tree)) - set(fitted.options.fixed))
-    if len(used) != 1 or not 0 < error < math.inf:
+    gradient, free = _gradient(tree, theta, 0.0), np.flatnonzero(np.isin(positions, fitted.free))
+    if not len(used := free[gradient[free] != 0]):
+        return [value, 0.0, value, value]
+    matrix = fitted.block(np.array(positions)[used])
+    error = math.inf if np.isinf(matrix).any() else float(np.sqrt(gradient[used] @ matrix @ gradient[used]))
+    if len(free) != 1 or not 0 < error < math.inf:
         return [value, error, value - critical * error, value + critical * error]
     # Of one parameter: the image of that parameter's interval, which a half-life's skew calls for.
-    reach, sides = critical * fitted.errors()[used[0]], []
+    reach, sides = critical * math.sqrt(matrix[0, 0]), []
     for side in (-1, 1):
         points = np.repeat(theta[:, None], _POINTS_ALONG, axis=1)
         points[used[0]] += np.linspace(0, side * reach, _POINTS_ALONG)

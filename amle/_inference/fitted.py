@@ -61,7 +61,7 @@ class Fitted:
     def path(self, number: int) -> "Fitted":
         assert isinstance(self.sample, Pooled)
         return PathFitted(
-            self.sample.path(number), self.options, self.estimates, whole=self.batch, matrix=self.covariance
+            self.sample.path(number), self.options, self.estimates, whole=self.batch, matrix=self.covariance, pool=self
         )
 
     @property
@@ -107,6 +107,10 @@ class PathFitted(Fitted):
 
     whole: Batch
     matrix: Callable[[str | None], Floats]
+    pool: Fitted
+
+    def owner(self, name: str) -> tuple[Fitted, str]:
+        return self.pool if name in self.pool.params else self, name
 
     @property
     def batch(self) -> Batch:

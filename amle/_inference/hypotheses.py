@@ -1,5 +1,6 @@
 """χ² tests and the confidence regions that invert them."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,9 +9,13 @@ import pandas as pd
 from scipy import special
 
 from amle._arrays import Floats
-from amle._errors import ModelError
+from amle._data.observations import WINDOW
+from amle._errors import DataError, ModelError
+from amle._inference.fitted import Fitted
 
 LAGS = 10
+# A restricted fit may beat the full one by this much through the two approximations alone.
+_LIKELIHOOD_SLACK = 0.1
 
 
 class ChiSquareTest(NamedTuple):
@@ -23,6 +28,22 @@ class ChiSquareTest(NamedTuple):
 
 def chi_square_test(statistic: float, df: int) -> ChiSquareTest:
     return ChiSquareTest(float(statistic), df, float(special.chdtrc(df, statistic)))
+
+
+def likelihood_ratio_test(full: Fitted, restricted: Fitted) -> ChiSquareTest:
+    own, other = full.sample, restricted.sample
+    is_as_long = own.nobs == other.nobs and math.isclose(own.duration, other.duration)
+    if not is_as_long or not np.array_equal(own.head(WINDOW).values, other.head(WINDOW).values):
+        raise DataError("The two fits are to different data or time steps, so their likelihoods do not compare.")
+    if (df := len(full.free) - len(restricted.free)) < 1:
+        raise ModelError("The restricted fit must have fewer free parameters: call full.lr_test(restricted).")
+    high, low = full.estimates.llf[0], restricted.estimates.llf[0]
+    if not high - low > -_LIKELIHOOD_SLACK:
+        raise ModelError(
+            f"The restricted fit has the higher log-likelihood ({low:.3f} against {high:.3f}), so "
+            "its model is not nested in this one, or a fit failed. Use amle.compare for such models."
+        )
+    return chi_square_test(max(2 * (high - low), 0), df)
 
 
 def wald_statistic(gap: Floats, covariance: Floats) -> float:

@@ -73,8 +73,9 @@ def _short_span(fitted: Fitted) -> list[str]:
     if (span := fastest.rate * fitted.sample.duration) > _LONG_SPAN:
         return []
     is_plain = not fitted.options.model._equation.inputs and fitted.batch.paths is None
+    subject = "The series spans" if fitted.batch.paths is None else "Together, the paths span"
     return [
-        f"The series spans only {span / np.log(2):.3g} half-lives. That is too short for the normal interval of the "
+        f"{subject} only {span / np.log(2):.3g} half-lives. That is too short for the normal interval of the "
         "speed of reversion: the estimate is biased upwards, and a random walk often seems to revert as fast. "
         + (
             "Use reversion_test() to tell, and bootstrap() for the bias."

@@ -33,8 +33,7 @@ class SeparateFitted(Fitted):
 
     @property
     def data(self) -> Separated:
-        assert isinstance(self.fit.batch.data, Separated)
-        return self.fit.batch.data
+        return self.fit.data
 
     @property
     def batch(self) -> Batch:
@@ -124,7 +123,7 @@ class SeparateFitted(Fitted):
             entangled=self._entangled[:1],
         )
         whole = replace(own, data=AmongOthers(own.data, theta, *others))
-        return PathFitted(sample, options, estimates, whole=whole, matrix=partial(self._of_path, number))
+        return PathFitted(sample, options, estimates, whole=whole, matrix=partial(self._of_path, number), pool=self)
 
     def _of_path(self, number: int, cov_type: str | None) -> Floats:
         return self._of_paths(cov_type)[number].copy()

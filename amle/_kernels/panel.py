@@ -12,6 +12,7 @@ from amle._arrays import NO_INPUTS, Floats, Inputs, Integers
 from amle._densities.request import Output, Request
 from amle._kernels import loader, rules
 from amle._kernels.threads import share
+from amle._modelling.events import may_have_events
 
 # Fixed, because the order of the additions must not depend on the number of threads.
 JOB_LENGTH = 8192
@@ -122,7 +123,10 @@ class Panel:
             output: Output = "scores" if (np.abs(thetas) < _ABOUT_ZERO).any() else "value"
             output = "moments" if request.output == "moments" else output
             checker = loader.kernel(replace(request, output=output), 0 if kernel.code.has_power_sums else work)
-            new_worker, work = partial(_core.Climber, sweep, checker, rules.ladder()), 16 * work
+            is_over_time = request.method == "exact" or request.output == "moments"
+            is_fine = is_over_time and may_have_events(request.equation)
+            ladder = rules.ladder(rules.EVENT_NODE_COUNTS if is_fine else rules.NODE_COUNTS)
+            new_worker, work = partial(_core.Climber, sweep, checker, ladder), 16 * work
         useful_threads = min(threads, len(jobs), work // _WORTH_A_THREAD)
         share(lambda is_caller: sweep.work(new_worker(), is_caller), sweep.stop, useful_threads)
         return by_series(sums, starts)

@@ -10,6 +10,8 @@ from amle._arrays import Floats, Integers
 from amle._densities.request import MAX_GENERAL_ORDER, ORDERS_TO_JUDGE
 
 NODE_COUNTS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+# For integrals over the time of a step that may hold an event. Two coarser rules could agree by both missing it.
+EVENT_NODE_COUNTS = (12, 16, 24, 32, 48, 64, 96, 128)
 _POWERS = 2 * (MAX_GENERAL_ORDER + ORDERS_TO_JUDGE - 2)
 
 
@@ -36,10 +38,10 @@ def rule(count: int) -> Rule:
 
 
 @cache
-def ladder() -> tuple[Integers, Integers, Floats]:
+def ladder(counts: tuple[int, ...]) -> tuple[Integers, Integers, Floats]:
     """Every rule's node count, its offset, and all of them in the layout of ``kernel.h``."""
-    packed = [np.concatenate([part.ravel() for part in rule(count)]) for count in NODE_COUNTS]
-    return np.array(NODE_COUNTS), np.cumsum([0, *map(len, packed[:-1])]), np.concatenate(packed)
+    packed = [np.concatenate([part.ravel() for part in rule(count)]) for count in counts]
+    return np.array(counts), np.cumsum([0, *map(len, packed[:-1])]), np.concatenate(packed)
 
 
 @cache

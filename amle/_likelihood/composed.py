@@ -20,8 +20,10 @@ from amle._likelihood.bridges import Bridges
 from amle._likelihood.numerical import Effort
 from amle._modelling.equation import Equation
 from amle._modelling.evaluation import evaluate
+from amle._modelling.events import has_event, may_have_events
 
 _ORDER, _STEPS = 6, (2, 3, 4, 6, 8, 12, 16, 24)
+MOST_STEPS = _STEPS[-1]
 _TOLERANCES = {Effort.UPPER_BOUND: 1e-2, Effort.USUAL: 3e-5, Effort.SECOND_OPINION: 5e-6}  # in a log density
 _RESOLVED = 5e-3
 _RATE = 4.5  # the error falls at least as this power of the number of steps
@@ -78,6 +80,8 @@ def _settled(moves: Bridges, tolerance: float, threads: int, group: int = 1) -> 
         np.ones((len(values), 2), dtype=np.int64),
         max(_LEAST_BUDGET, _BUDGET_FOR_A_MOVE * len(values) / group),
     )
+    is_blind = _is_blind(moves, np.full(len(values), may_have_events(moves.equation)), 1)
+    errors[is_blind] = np.inf
     for fewer, steps in pairwise((1, *_STEPS)):
         slack = np.repeat(values[::group], group) - values if group > 1 else 0
         rows = np.flatnonzero(~(errors < tolerance * np.exp(np.clip(np.nan_to_num(slack, posinf=0), 0, 20))))
@@ -91,7 +95,18 @@ def _settled(moves: Bridges, tolerance: float, threads: int, group: int = 1) -> 
                 values[part], edges[part], plans[part] = chain.values, chain.weight_on_the_edges(), (steps, widening)
             errors[rows] = np.abs(values - before)[rows] / ((steps / fewer) ** _RATE - 1) + edges[rows]
             rows = np.flatnonzero(edges > tolerance / 10)
+        is_blind = _is_blind(moves, is_blind, steps)
+        errors[is_blind] = np.inf
     return values, np.nan_to_num(errors, nan=np.inf), plans
+
+
+def _is_blind(moves: Bridges, suspects: Flags, steps: int) -> Flags:
+    """Whether an event lies within one of so many steps. Two chains that both miss it would agree."""
+    result = suspects.copy()
+    if suspects.any():
+        own = moves.take(np.flatnonzero(suspects))
+        result[suspects] = has_event(moves.equation, moves.theta, {"x0": own.x0, "dt": own.dt, **own.inputs}, steps)
+    return result
 
 
 def _half_width(steps: int, widening: int) -> int:

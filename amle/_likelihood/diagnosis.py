@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from amle._arrays import NO_INPUTS, Floats, Inputs
+from amle._arrays import NO_INPUTS, Flags, Floats, Inputs
 from amle._data.intake import Sample
 from amle._data.observations import Observations
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
 from amle._likelihood.density import Density
 from amle._likelihood.transitions import panel_of
-from amle._modelling import parameters
+from amle._modelling import nodes, parameters
 from amle._modelling.evaluation import evaluate
 from amle._modelling.model import Model, ends, label
+from amle._modelling.nodes import Node
 
 _STATES_ALONG_A_MOVE = 65
 
@@ -59,11 +60,16 @@ def undefined_move(model: Model, theta: Floats, move: dict[str, float], place: s
 
 
 def undefined_coefficient(model: Model, theta: Floats, states: Floats, inputs: Inputs = NO_INPUTS) -> str | None:
-    equation = model._equation
+    equation, names = model._equation, {"t": "t"} | {f"u{k}": name for k, name in enumerate(model.exog)}
+
+    def place(tree: Node, bad: Flags) -> str:
+        known = {"x": states} | {names[column]: inputs[column] for column in nodes.inputs(tree)}
+        return ", ".join(f"{name} = {np.broadcast_to(each, bad.shape)[bad][0]:g}" for name, each in known.items())
+
     if (bad := ~(evaluate(equation.diffusion, theta, states, inputs) > 0)).any():
-        return f"The diffusion {model.diffusion!r} is not positive at x = {states[bad][0]:g}"
+        return f"The diffusion {model.diffusion!r} is not positive at {place(equation.diffusion, bad)}"
     if (bad := ~np.isfinite(evaluate(equation.drift, theta, states, inputs))).any():
-        return f"The drift {model.drift!r} is not finite at x = {states[bad][0]:g}"
+        return f"The drift {model.drift!r} is not finite at {place(equation.drift, bad)}"
     return None
 
 

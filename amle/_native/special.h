@@ -57,11 +57,10 @@ INLINED V shifted_sine(V a, double shift) {
     V r = FMA(n, -0x1.3198a2e037073p-68, FMA(n, -0x1.0b4611a6p-33, FMA(n, -0x1.921fb544p1, a)));
     return (V)((Bits)odd_series(r, -r * r) ^ (Bits)rounded << 63);
 }
-#define TRIGONOMETRIC(name, shift)                                                      \
-    SEPARATE V v_##name(V a) {                                                          \
-        V near = shifted_sine(a, shift), square = a * a;                                \
-        if (lane_sum(square) < FAR_ANGLE * FAR_ANGLE) return near;                      \
-        return CHOOSE(square < FAR_ANGLE * FAR_ANGLE, near, far_##name(a));             \
+#define TRIGONOMETRIC(name, shift)                                                             \
+    SEPARATE V v_##name(V a) {                                                                 \
+        if (!any_reaches(a * a, FAR_ANGLE * FAR_ANGLE)) return shifted_sine(a, shift);         \
+        return CHOOSE(a * a < FAR_ANGLE * FAR_ANGLE, shifted_sine(a, shift), far_##name(a));   \
     }
 TRIGONOMETRIC(sin, 0.0) TRIGONOMETRIC(cos, 0.5)
 INLINED V v_tan(V a) { return v_sin(a) / v_cos(a); }

@@ -65,6 +65,17 @@ INLINED double lane_sum(V a) {
     return sum;
 }
 
+/* Whether any lane is at least the limit. */
+INLINED int any_reaches(V a, double limit) {
+#if LANES == 8
+    return __builtin_ia32_cmppd512_mask(a, SPLAT(limit), 13 /* >= */, (unsigned char)-1, 4);
+#elif LANES == 4
+    return __builtin_ia32_movmskpd256((V)(a >= limit));
+#else
+    return a[0] >= limit || a[1] >= limit;
+#endif
+}
+
 /* log 2 in two parts; the first has 32 bits, so its product with an exponent is exact. */
 #define LN2_HIGH 0x1.62e42feep-1
 #define LN2_LOW 0x1.a39ef35793c76p-33

@@ -2,16 +2,20 @@
 
 import numpy as np
 
+from amle._densities.request import TRUE_METHODS
+from amle._likelihood.composed import MOST_STEPS
 from amle._modelling.nodes import has_state
 from amle._modelling.roles import roles
 from amle._search import matrices
 from amle._search.estimates import Estimates
+from amle._search.events import first_events
 from amle._search.probes import Probes
 from amle._search.problem import Batch, Options
 
 _MOST_MOVES = 100_000
 _LEAST_MEMORY = 0.01  # an autocorrelation
 _ON_A_RIDGE = 1e3  # the factor by which the other parameters inflate one's variance
+_FAR_FROM_ZERO = 10  # spans of the data
 _NO_EFFECT = 1e-3  # standard errors
 
 
@@ -56,3 +60,27 @@ def stall(estimates: Estimates, batch: Batch, row: int, options: Options) -> str
     return (
         f"the likelihood has no maximum within reach, so some parameter may be heading for zero or infinity. {remedy}"
     )
+
+
+def sharp_event(estimates: Estimates, batch: Batch, row: int, options: Options) -> str | None:
+    equation = options.model._equation
+    parts = MOST_STEPS if (method := estimates.density(equation, row).method) in TRUE_METHODS else 1
+    if method == "exact" and not estimates.unresolved[row]:
+        return None
+    [time] = first_events(equation, batch.data, estimates.theta[row : row + 1], np.array([row]), parts)
+    if np.isnan(time):
+        return None
+    return (
+        f"The model has an event in the step from t = {time:.8g} that is too sharp for this density. Widen it, or give "
+        "its effect on each step as an outside series."
+    )
+
+
+def far_origin(batch: Batch, row: int, options: Options) -> str:
+    """Powers of a time that is far from zero are all but collinear."""
+    if not options.model._equation.has_time:
+        return ""
+    times = batch.data.picked(np.array([row]), np.linspace(0, 0.999, 50))["t"]
+    if not abs(middle := float(times.mean())) > _FAR_FROM_ZERO * np.ptp(times):
+        return ""
+    return f" If they belong to a trend, count t from an origin among the data, as in (t - {middle:.6g})."

@@ -32,7 +32,7 @@ class _EulerSums(NamedTuple):
 
 def euler_sums(data: Transitions, theta: Floats, series: Integers, options: Options) -> _EulerSums:
     size = theta.shape[1]
-    request = Request(options.model._equation, "scoring", form=1 if options.scores_midway else None)
+    request = Request(options.model._equation, "scoring", form=options.euler_form or None)
     sums = data.sums(request, theta, series, options.threads)
     both = size + size * (size + 1) // 2
     drift, diffusion, slope = (sums[:, 2 : 2 + both], sums[:, 2 + both : 2 + 2 * both], sums[:, 2 + 2 * both : -1])

@@ -13,7 +13,9 @@ from amle._densities.request import ORDERS_TO_JUDGE, Output
 from amle._likelihood.density import ON_A_MESH, Density, Sums, true_method
 from amle._likelihood.numerical import Effort
 from amle._likelihood.transitions import Transitions
+from amle._modelling.events import may_have_events
 from amle._search import matrices
+from amle._search.events import first_events
 from amle._search.problem import FIRST_AUTOMATIC_ORDER, Options
 
 TARGET_ERROR = 0.02
@@ -60,7 +62,8 @@ class Trial:
             last[walled] = self._step(information[walled], pull[walled], walled)
 
         error = matrices.largest(last)
-        if len(doubtful := np.flatnonzero(error > _PLAINLY_SETTLED)):
+        has_two_judges = judge_of(self.density, ORDERS_TO_JUDGE - 1) != judge_of(self.density)
+        if has_two_judges and len(doubtful := np.flatnonzero(error > _PLAINLY_SETTLED)):
             # Judges that disagree show a series that has not settled, even if the last one moves little.
             before = self._step(
                 information[doubtful], self._pull(ORDERS_TO_JUDGE - 1, "gradient", doubtful)[0], doubtful
@@ -70,6 +73,8 @@ class Trial:
             # Fixed values can lie where the expansion fails, with no free parameter to show it. An error of ε in
             # each log density moves an estimate by roughly ε·√(n/2) standard errors.
             error = np.maximum(error, np.abs(judged.value - self.own.value) / np.sqrt(2 * self.data.sizes[self.series]))
+        if may_have_events(equation := self.density.equation) and judge_of(self.density).method == "log_expansion":
+            error[np.isfinite(first_events(equation, self.data, self.theta, self.series))] = np.inf
         return np.where(np.isnan(error), np.inf, error)
 
     def _pull(self, ahead: int, output: Output, rows: Integers) -> tuple[Floats, Sums]:

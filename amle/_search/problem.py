@@ -19,6 +19,7 @@ from amle._likelihood.density import Density, choose_density
 from amle._likelihood.transitions import Moves, Transitions, transitions_of
 from amle._modelling import nodes, parameters
 from amle._modelling.catalogue import resolve
+from amle._modelling.events import drift_may_have_events
 from amle._modelling.linear_part import LinearPart, linear_part
 from amle._modelling.model import Model, ends
 from amle._modelling.roles import roles
@@ -71,7 +72,7 @@ class Options:
     upper: Floats
     cov_type: str
     threads: int
-    scores_midway: bool = False  # Euler's diffusion is taken halfway along each move
+    euler_form: int = 0  # that of a request for its scoring
     rescues: bool = True  # a start at which the density is undefined gets a look around it
 
     @cached_property
@@ -94,6 +95,8 @@ class Options:
     def has_curved_valleys(self) -> bool:
         """Whether a step in some parameter of the drift takes a change of its linear part to stay near the maximum."""
         equation, linear = self.model._equation, self.linear
+        if drift_may_have_events(equation):  # the probes that find a valley would miss them
+            return False
         if not linear.is_plain and set(linear.positions) != set(roles(equation).pair or ()):
             return True
         return bool(linear.positions) and not set(nodes.parameters(equation.drift)).isdisjoint(self.nonlinear)

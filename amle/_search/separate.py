@@ -140,7 +140,7 @@ class Separated:
         )
 
     def _euler_sums(self, request: Request, theta: Floats) -> Floats:
-        inner = replace(self._inner(theta), scores_midway=bool(request.form))
+        inner = replace(self._inner(theta), euler_form=request.form or 0)
         at = euler.euler_sums(self.paths.data, self._euler(theta, inner).theta, self._all, inner)
         projection = self._projection(at.drift_information + at.diffusion_information)
         drift, diffusion = (_projected(projection, *pair) for pair in (at[2:4], at[4:6]))
@@ -162,6 +162,11 @@ class SeparateFit(NamedTuple):
     batch: Batch
     options: Options  # in which the separate ones count as fixed, at their medians
     solution: Solution
+
+    @property
+    def data(self) -> Separated:
+        assert isinstance(self.batch.data, Separated)
+        return self.batch.data
 
     @np.errstate(all="ignore")
     def absorbed(self) -> Integers:

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from amle._arrays import Floats, Integers
+from amle._densities.request import AVERAGED
+from amle._modelling.events import may_have_events
 from amle._search import euler, guesses, mirrors
+from amle._search.events import first_events
 from amle._search.problem import Batch, Options
 from amle._search.race import Others, race
 
@@ -51,4 +54,17 @@ def find_starts(batch: Batch, options: Options, series: Integers | None = None) 
     best.theta[~np.isfinite(best.value)] = np.nan
     if others is not None and len(changed := mirrors.make_natural(batch, series, best.theta, options)):
         best.put(changed, euler.score(batch, best.theta[changed], series[changed], options, iterations=0))
-    return Start(best.theta, best.information, others)
+    start = Start(best.theta, best.information, others)
+    return _with_events(start, batch, options, series) if may_have_events(options.model._equation) else start
+
+
+def _with_events(start: Start, batch: Batch, options: Options, series: Integers) -> Start:
+    """Euler's coefficients are those at the start of a step, which miss an event within it."""
+    if options.euler_form & AVERAGED:
+        return start
+    if len(rows := np.flatnonzero(np.isfinite(first_events(options.model._equation, batch.data, start.theta, series)))):
+        again = find_starts(batch, replace(options, euler_form=options.euler_form | AVERAGED), series[rows])
+        start.theta[rows], start.information[rows] = again.theta, again.information
+        for column, new in zip(start.others or (), again.others or (), strict=False):
+            column[rows] = new
+    return start

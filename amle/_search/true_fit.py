@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from amle._arrays import Floats, Integers
+from amle._densities.request import MIDWAY
 from amle._likelihood.density import Density
 from amle._modelling.roles import roles
 from amle._search import matrices
@@ -26,7 +27,7 @@ def true_fit(
 ) -> Estimates:
     """Climb from the likeliest start, and from the next for as long as that fails. ``points`` are further starts."""
     # Taking the diffusion midway is biased, but no move can then weigh without bound.
-    midway = replace(options, scores_midway=True)
+    midway = replace(options, euler_form=MIDWAY)
     points = [start.theta[series], find_starts(batch, midway, series).theta, *points]
     powers = dict.fromkeys(sorted(roles(density.equation).exponents - set(options.fixed)), _TURNING_POWER)
     powers = {p: power for p, power in powers.items() if options.lower[p] <= power <= options.upper[p]}

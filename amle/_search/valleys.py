@@ -10,6 +10,7 @@ import numpy as np
 
 from amle._arrays import Floats, Integers
 from amle._modelling.evaluation import change
+from amle._modelling.events import drift_may_have_events
 from amle._modelling.linear_part import LinearPart
 from amle._modelling.nodes import Node
 from amle._search import matrices
@@ -30,6 +31,8 @@ class Valleys(NamedTuple):
     def matched(self, theta: Floats, drift: Floats) -> Floats:
         """With the linear part changed so that the drift comes nearest to these values at the probes."""
         equation = self.options.model._equation
+        if drift_may_have_events(equation):
+            return theta
         return matched(self.probes, equation.drift, self.options.linear, theta, drift, self._weights(theta))
 
     def bent(self, theta: Floats, trial: Floats, rows: Integers) -> Floats:

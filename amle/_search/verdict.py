@@ -6,7 +6,8 @@ import numpy as np
 
 from amle._arrays import Flags, Floats
 from amle._data.intake import Sample
-from amle._data.observations import Observations
+from amle._data.observations import Observations, label_text
+from amle._data.pooled import Pooled
 from amle._densities.request import TRUE_METHODS
 from amle._errors import ApproximationWarning, ConvergenceWarning
 from amle._kernels.structure import structure
@@ -22,6 +23,7 @@ from amle._search.newton import Status
 from amle._search.problem import Batch, Options
 from amle._search.reversion import Reversion
 from amle._search.rivals import cannot_be_ranked, rival_text
+from amle._search.separate import SeparateFit
 
 RELIABLE_ERROR = 0.1
 _BLAMED = 3
@@ -53,11 +55,15 @@ class Verdict:
     def reasons(self, row: int, sample: Sample | None = None) -> list[Reason]:
         """With ``sample``, they name the transitions to blame."""
         estimates, model = self.estimates, self.options.model
+        if self.reliable[row]:
+            return []
         names, status = np.array(model.params, dtype=object)[self.options.free], estimates.status[row]
         uses_state, texts = has_state(model._equation.drift, model._equation.diffusion), []
         density = estimates.density(model._equation, row)
         is_true = density.method in TRUE_METHODS
         is_lost = status != Status.CONVERGED or estimates.entangled[row].any()
+        if text := causes.sharp_event(estimates, self.batch, row, self.options):
+            return [Reason(text, ApproximationWarning)]
         if is_lost and (text := causes.lack_of_memory(self.batch, row, self.options)):
             return [Reason(text, ConvergenceWarning)]
         if status == Status.STALLED:
@@ -82,6 +88,7 @@ class Verdict:
                 f"Not identified: {', '.join(names[estimates.entangled[row]])}. The data cannot separate these "
                 "parameters, and other values fit as well. Hold one with fixed=, or rewrite the model with fewer."
                 + ("" if uses_state else " Neither formula contains the state, which is written x.")
+                + causes.far_origin(self.batch, row, self.options)
             )
         texts += [
             f"The estimate of {name} is on its bound {model.bounds[name]}, so its standard error does not hold. "
@@ -110,6 +117,25 @@ class Verdict:
         if density.method in ON_A_MESH:
             return f"{text} Look for outliers, or try a simpler model."
         return f'{text} Use method="{true_method(density.equation)}", or leave both method and order at "auto".'
+
+
+def separate_reasons(fit: SeparateFit, sample: Pooled) -> list[Reason]:
+    """Those of the shared parameters, and then those of the separate ones."""
+    texts, options = [], fit.data.options
+    if len(absorbed := fit.absorbed()):
+        names = ", ".join(options.model.params[p] for p in absorbed)
+        texts.append(
+            f"Not identified: {names}. The separate parameters undo any change there. Use fixed=, or share them."
+        )
+    is_pinned = on_bounds(fit.solution.theta, options)[:, np.isin(options.free, fit.data.separate)].any(axis=1)
+    for flags, fate in ((fit.solution.status != Status.CONVERGED, "have no maximum"), (is_pinned, "are on a bound")):
+        if flags.any():
+            texts.append(
+                f"The separate parameters {fate} in {flags.sum()} paths, the first "
+                f"{label_text(sample.paths[flags.argmax()])}. Leave out those paths, or share the parameters."
+            )
+    shared = Verdict(fit.estimates, fit.batch, fit.options).reasons(0)
+    return shared + [Reason(text, ConvergenceWarning) for text in texts]
 
 
 _TRULY_UNDEFINED = "some transition is impossible, or the model undefined, everywhere near a consistent start."

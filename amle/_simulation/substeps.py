@@ -2,6 +2,7 @@
 
 import math
 import threading
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from amle._law.boundaries import far_end, layer
 from amle._law.line import Line
 from amle._law.process import Process
 from amle._law.walls import Walls
+from amle._modelling.events import GLANCES, has_event, may_have_events
 
 # Each group of paths has its own generator, so the number of threads does not matter.
 _GROUP = 256
@@ -45,10 +47,25 @@ def extend(
         line = process.held(inputs, moment).line(walls, centre)
         if any(math.isfinite(line.ends[side]) and far_end(line, side)[2] > 0 for side in (0, 1)):
             stride = 1
-    for first in range(0, shape[1], stride):
-        part = slice(first, first + stride)
+    eventful = _steps_with_events(process, paths[:, :1], dt, inputs, shape[1])
+    for first, stop in pairwise(sorted({*range(0, shape[1], stride), *eventful, *(k + 1 for k in eventful), shape[1]})):
         line = process.held(dict(zip(names, known[:, :1, first], strict=True))).line(walls, centre)
-        _walk(process, line, paths[:, first : first + stride + 1], steps[:, part], known[:, :, part], random, threads)
+        own_steps, own_inputs = steps[:, first:stop], known[:, :, first:stop]
+        if first not in eventful:
+            _walk(process, line, paths[:, first : stop + 1], own_steps, own_inputs, random, threads)
+            continue
+        # A sub-step takes its length from the coefficients at its start, so it could leap over the event.
+        fine, own_inputs = np.repeat(paths[:, first:stop], GLANCES + 1, axis=1), np.repeat(own_inputs, GLANCES, axis=2)
+        own_inputs[names.index("t")] += own_steps * np.arange(GLANCES) / GLANCES
+        _walk(process, line, fine, np.repeat(own_steps / GLANCES, GLANCES, axis=1), own_inputs, random, threads)
+        paths[:, stop] = fine[:, -1]
+
+
+def _steps_with_events(process: Process, starts: Floats, dt: Floats | float, inputs: Inputs, count: int) -> set[int]:
+    if not may_have_events(equation := process.model._equation):
+        return set()
+    moves = {**inputs, "dt": dt, "x0": np.full((1, count), np.median(starts))}
+    return set(np.flatnonzero(has_event(equation, process.theta, moves).any(axis=0)).tolist())
 
 
 def _walk(

@@ -20,6 +20,7 @@ class Options:
     date_column: str | None = None
     is_undated: bool = False
     by: tuple[str, ...] = ()
+    outside: tuple[str, ...] = ()  # columns that hold outside series, and so not the values
     backward: bool | None = None
     dayfirst: bool | None = None
     decimal: str | None = None

@@ -43,7 +43,8 @@ def select_columns(layout: Layout, options: Options, semicolons: bool = False) -
     else:
         times = {} if options.is_undated else find_times(layout, taken, value is not None, options)
     if value is None:
-        value = _only_value_column(layout, {*times.values(), *by}, bool(times), options)
+        outside = (_find(layout, name, COLUMN) for name in options.outside)
+        value = _only_value_column(layout, {*times.values(), *by, *outside}, bool(times), options)
     if value in times.values():
         raise DataError(f"column {quoted(layout.label(value))} holds the dates. Name the values with {COLUMN}.")
     if len({value, *times.values(), *by}) <= len(times) + len(by):
