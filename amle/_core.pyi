@@ -1,9 +1,10 @@
 from collections.abc import Mapping, Sequence
 
-from amle._arrays import Floats, Integers
+from amle._arrays import Flags, Floats, Integers
 from amle._codegen.bytecode import Bytecode
 
 def instruction_sets() -> list[str]: ...
+def environment_variable(name: bytes) -> bytes: ...
 
 class Kernel:
     code: Bytecode
@@ -65,7 +66,33 @@ class Inverter(Worker):
         wants_outer: bool,
     ) -> None: ...
 
-def invert_positive(matrices: Floats) -> Floats: ...
+def invert_positive(matrices: Floats, regularises: bool = False) -> Floats: ...
+def times(matrices: Floats, vectors: Floats) -> Floats: ...
+def largest(rows: Floats) -> Floats: ...
+
+class Ascents:
+    theta: Floats
+    value: Floats
+    hessian: Floats
+    status: Integers
+    rows: Integers
+    def __init__(
+        self,
+        newton: object,
+        theta: Floats,
+        first_sums: tuple[Floats, Floats, Floats],
+        information: Floats | None,
+        sizes: Integers,
+        tolerance: Floats,
+    ) -> None: ...
+    def propose(self) -> Floats: ...
+    def consider(self, trials: Floats, value: Floats, score: Floats, hessian: Floats) -> list[int]: ...
+
+class LinearSteps:
+    def __init__(self, part: object) -> None: ...
+    def stepped(self, theta: Floats, steps: Floats) -> Floats: ...
+    def solved(self, theta: Floats, sums: object, sizes: Integers, scaled: Flags) -> tuple[Floats, Floats, Floats]: ...
+
 def gaussian_paths(paths: Floats, growth: Floats, shift: Floats, spread: Floats, normals: Floats) -> None: ...
 def squared_bessel_paths(
     paths: Floats,

@@ -10,7 +10,7 @@ import pytest
 from support import REAL_DATA, ROOT, euler_path, needs_real_data, unreliable_fits_allowed
 
 import amle
-from amle import Model
+from amle import Model, _core
 from amle._modelling.linear_part import linear_part
 
 POSITIVE = (0, None)
@@ -158,7 +158,7 @@ def test_one_step_solves_the_linear_part(drift, count):
     step = np.linalg.lstsq(slopes, evaluate(equation.drift, goal, x) - evaluate(equation.drift, theta, x), rcond=None)[
         0
     ]
-    assert part.stepped(theta[None], step[None])[0] == pytest.approx(goal)
+    assert _core.LinearSteps(part).stepped(theta[None], step[None])[0] == pytest.approx(goal)
 
 
 class TestPi:

@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from amle._api.result import FitResult
+from amle._arrays import any_of
 from amle._choices import ClockKind, CovType, Method
 from amle._data.checks import check_for_fit
 from amle._data.inputs import warn_if_undeclared
@@ -103,7 +104,7 @@ def fit_sample(sample: Sample, options: Options) -> FitResult:
     if options.start and len(options.start) == len(options.free):
         _check_guess(sample, batch, options, "Change start=.")
     estimates = estimate(batch, options)
-    if np.isnan(estimates.theta).any() or (np.isnan(estimates.llf[0]) and not len(options.free)):
+    if any_of(np.isnan(estimates.theta)) or (not len(options.free) and np.isnan(estimates.llf[0])):
         _check_guess(sample, batch, options, NO_START)
         raise ModelError(f"{NO_START} Data of an extreme size can also cause this: rescale them.")
     return FitResult(Fitted(sample, options, estimates), Verdict(estimates, batch, options).reasons(0, sample))

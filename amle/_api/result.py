@@ -90,7 +90,9 @@ class FitResult:
         self.model, self.method, self.cov_type = options.model, METHODS[estimates.method[0]], options.cov_type
         self.order, self.dt, self.nobs = int(estimates.order[0]) or None, sample.timing.dt, sample.nobs
         names = _index(fitted.params).view() if fitted.params is self.model.params else pd.Index(fitted.params)
-        self.params, self.bse = pd.Series(fitted.values.copy(), names), pd.Series(fitted.all_errors(), names)
+        self.params, self.bse = (
+            pd.Series(each, names, copy=False) for each in (fitted.values.copy(), fitted.all_errors())
+        )
         self.llf = float(estimates.llf[0])
         self.aic = 2 * len(fitted.free) - 2 * self.llf
         self.bic = math.log(self.nobs) * len(fitted.free) - 2 * self.llf

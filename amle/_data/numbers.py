@@ -42,6 +42,8 @@ def _from_objects(array: Any, what: str) -> Floats:
 
 def as_steps(dt: Any) -> Floats | float:
     """``dt`` as one positive length or an array of them."""
+    if type(dt) is float and 0 < dt < np.inf:
+        return dt
     if dt is None:
         raise DataError(
             "dt is missing. Give the time between observations, such as dt=1/12 for monthly data in years, "

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -60,7 +61,10 @@ class Packed:
         steps = self.steps[start:stop] if isinstance(self.steps, np.ndarray) else self.steps
         rivals = {advice: own[start:stop] for advice, own in self.rivals.items()}
         inputs = {name: each[start : stop + 1] for name, each in self.inputs.items()}
-        return Packed(self.values[start : stop + 1], steps, first - start, count, rivals, inputs)
+        part = Packed(self.values[start : stop + 1], steps, first - start, count, rivals, inputs)
+        if "extremes" in vars(self):
+            vars(part)["extremes"] = tuple(each[series] for each in self.extremes)
+        return part
 
     def reduced(self, ufunc: np.ufunc, array: Floats, extra: int) -> Floats:
         """``ufunc`` over ``count + extra`` entries of ``array`` for each series."""
@@ -69,7 +73,7 @@ class Packed:
             return ufunc.reduceat(array, limits[:-1])[::2]
         return ufunc.reduceat(np.append(array, np.nan), limits)[::2]
 
-    @property
+    @cached_property
     def extremes(self) -> tuple[Floats, Floats]:
         return self.reduced(np.minimum, self.values, 1), self.reduced(np.maximum, self.values, 1)
 

@@ -52,7 +52,8 @@ class Pooled(Observations):
     def columns(self) -> dict[str, Any]:
         if (self.count == self.count[0]).all():
             rows = self.values.reshape(len(self.count), -1)
-            own: dict[str, Any] = {"x0": rows[:, :-1].flatten(), "x1": rows[:, 1:].flatten()}
+            starts, ends = np.stack([rows[:, :-1], rows[:, 1:]]).reshape(2, -1)
+            own: dict[str, Any] = {"x0": starts, "x1": ends}
         else:
             own = {"x0": self.values[self.starts], "x1": self.values[self.starts + 1]}
         others = {"dt": self.steps, **self.inputs}

@@ -1,5 +1,6 @@
 """The exact log density of the closed-form family: a Gaussian or a Bessel law for y."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from amle._densities.translation import T0, T
 _DEBYE_FROM = 25.0
 _DEBYE_TERMS = 10
 _POWER_TERMS = 45
+_QUICK_FROM, _QUICK_TERMS = 80.0, 6  # good to 1e-13
 _FORGOTTEN, _MOST_HALVINGS = 50.0, 8  # so between 25 and 50 e-folds are kept
 
 
@@ -29,7 +31,7 @@ class _Step(NamedTuple):
     variance: Value
 
 
-def log_density(model: Diffusion, family: Family, graph: MoveGraph) -> Value:
+def log_density(model: Diffusion, family: Family, graph: MoveGraph, is_quick: bool = False) -> Value:
     start = model.at(graph, graph.x0)
     h0, h1 = transformed_ends(model, family, graph)
     scale, (growth, shift, variance) = start(family.scale), _step(model, family, graph, h0)
@@ -43,7 +45,7 @@ def log_density(model: Diffusion, family: Family, graph: MoveGraph) -> Value:
     z = scale**2 * growth.through("exp") / variance * (h0 * h1)
     log_ratio = (h1 / h0).through("log") - growth
     front = (scale / variance).through("log") + h1.through("log") + nu * log_ratio - gap**2 * (0.5 / variance)
-    return front + _log_scaled_bessel(index, z) - log_diffusion
+    return front + (_quick_bessel if is_quick else _log_scaled_bessel)(index, z) - log_diffusion
 
 
 def moments(model: Diffusion, graph: MoveGraph) -> list[Value]:
@@ -90,6 +92,11 @@ def _log_scaled_bessel(nu: Value, z: Value) -> Value:
     return graph.where(large, debye, power)
 
 
+def _quick_bessel(nu: Value, z: Value) -> Value:
+    """The same at a fifth of the cost, or NaN unless the arguments are large."""
+    return _debye(nu, z, _QUICK_TERMS) + z.graph.where(nu**2 + z**2 - _QUICK_FROM**2, 0, math.nan)
+
+
 def _power_series(nu: Value, z: Value) -> Value:
     quarter_square = z**2 / 4
     series = z.graph.constant(1)
@@ -98,10 +105,10 @@ def _power_series(nu: Value, z: Value) -> Value:
     return nu * (z / 2).through("log") - (nu + 1).through("log_gamma") + series.through("log") - z
 
 
-def _debye(nu: Value, z: Value) -> Value:
+def _debye(nu: Value, z: Value, terms: int = _DEBYE_TERMS) -> Value:
     radius = (nu**2 + z**2).through("sqrt")
     excess = nu**2 / (radius + z)  # radius - z
-    series = _horner([_horner(row, nu**2 / radius**2) for row in _debye_coefficients()], 1 / radius)
+    series = _horner([_horner(row, nu**2 / radius**2) for row in _debye_coefficients()[: terms + 1]], 1 / radius)
     # ν·log(z/(ν + radius)). A large ν would magnify the rounding of that ratio, so its remainder is added back.
     shortfall = (nu + excess) / z
     ratio = 1 + shortfall

@@ -37,10 +37,17 @@ def power_jet(model: Diffusion, at: Lowering, depth: int) -> Jet:
     assert drift is not None and diffusion is not None
     [(exponent, _, coefficient)] = diffusion.flat()
     stretch = PowerSum.term(sympy.S.One, 1 - exponent).lower(at).value()
-    potential = [(drift * drift + diffusion * drift.derivative()) * PowerSum.term(sympy.Rational(-1, 2))]
+    return Jet(at(1 / coefficient), stretch, drift.lower(at), [each.lower(at) for each in potentials(model, depth)])
+
+
+def potentials(model: Diffusion, depth: int) -> list[PowerSum]:
+    """λ and its derivatives in y."""
+    drift, diffusion = model.unit_drift_powers, model.power_law
+    assert drift is not None and diffusion is not None
+    result = [(drift * drift + diffusion * drift.derivative()) * PowerSum.term(sympy.Rational(-1, 2))]
     for _ in range(depth):
-        potential.append(diffusion * potential[-1].derivative())
-    return Jet(at(1 / coefficient), stretch, drift.lower(at), [each.lower(at) for each in potential])
+        result.append(diffusion * result[-1].derivative())
+    return result
 
 
 def taylor_jet(model: Diffusion, at: Lowering, depth: int, dx_du: Value) -> Jet:

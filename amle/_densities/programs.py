@@ -1,11 +1,13 @@
 """The symbolic stages in order: Equation -> Diffusion -> log density -> Program -> Bytecode."""
 
 import json
+import math
 
 from amle._codegen.assembler import assemble
 from amle._codegen.bytecode import Bytecode
 from amle._codegen.derivatives import Differentiator, upper_triangle
 from amle._codegen.graph import Program, Value
+from amle._codegen.separation import separated
 from amle._densities import (
     closed_form,
     exact,
@@ -16,12 +18,13 @@ from amle._densities import (
     pseudo,
     quadrature,
     scheme,
+    short_moves,
     timed,
 )
 from amle._densities.coefficients import coefficients
 from amle._densities.diffusion import Diffusion, analyse
 from amle._densities.move import MoveGraph
-from amle._densities.request import EXPANSIONS, MAX_GENERAL_ORDER, ORDERS_TO_JUDGE, Request
+from amle._densities.request import EXPANSIONS, MAX_GENERAL_ORDER, ORDERS_TO_JUDGE, QUICK, WEIGHTED, Request
 from amle._densities.translation import to_nodes
 from amle._errors import ModelError
 from amle._modelling.nodes import as_lists
@@ -48,6 +51,15 @@ def log_density(model: Diffusion, graph: MoveGraph, method: str, order: int) -> 
     return exact.log_density(model, family, graph)
 
 
+def quick_log_density(model: Diffusion, graph: MoveGraph, method: str, order: int) -> Value:
+    """NaN for a move that takes the usual formula."""
+    if method == "exact":
+        assert model.family is not None
+        return exact.log_density(model, model.family, graph, is_quick=True)
+    terms, test = short_moves.terms(model, graph, order)
+    return expansion.log_density(terms, graph.dt, method == "log_expansion") + graph.where(test, 0, math.nan)
+
+
 def bytecode(request: Request) -> Bytecode:
     return assemble(program(request))
 
@@ -65,18 +77,24 @@ def program(request: Request) -> Program:
         return Program(graph, exact.moments(model, graph), [])
     if request.output == "scoring":
         return Program(graph, [], pseudo.scoring(model, graph, request.form or 0), facts=_facts(model))
-    value = log_density(model, graph, request.method, request.order)
-    value = value * graph.column("weight") if request.form else value
+    value = (quick_log_density if request.form == QUICK else log_density)(model, graph, request.method, request.order)
+    if request.output == "statistics":
+        return Program(graph, [], list(map(graph.total, separated(value))))
+    if request.output == "from_statistics":
+        factors = list(separated(value).values())
+        graph.columns.clear()
+        value = graph.sum(factor * graph.column(f"s{k}") for k, factor in enumerate(factors))
+    value = value * graph.column("weight") if request.form == WEIGHTED else value
     total, derive = graph.total(value), Differentiator(graph)
     can_be_probed = jets.uses_powers(model) and not model.inputs
     if request.output == "value":
         return Program(graph, [value], [total], can_be_probed)
+    scores = derive.scores(value) if request.output in ("scores", "everything") else []
+    outer = [graph.total(scores[i] * scores[j]) for i, j in upper_triangle(len(scores))]
     if request.output == "scores":
-        scores = derive.scores(value)
-        outer = [scores[i] * scores[j] for i, j in upper_triangle(size)]
-        return Program(graph, [value, *scores], [total, *map(graph.total, scores + outer)], can_be_probed)
-    hessian = derive.hessian(value) if request.output == "curvature" else []
-    return Program(graph, [], [total, *derive.gradient(value), *hessian], can_be_probed)
+        return Program(graph, [value, *scores], [total, *map(graph.total, scores), *outer], can_be_probed)
+    hessian = [] if request.output == "gradient" else derive.hessian(value)
+    return Program(graph, [], [total, *derive.gradient(value), *hessian, *outer], can_be_probed)
 
 
 def _facts(model: Diffusion) -> str:
@@ -85,6 +103,6 @@ def _facts(model: Diffusion) -> str:
     if family is not None:
         described = {key: as_lists(to_nodes(getattr(family, key))) for key in ("scale", "pull", "slope")}
     return json.dumps(
-        {"lower": model.lower, "family": described}
+        {"lower": model.lower, "family": described, "has_series": short_moves.applies(model)}
         | ({} if family is None else {"radial": family.radial, "power": float(family.power)})
     )

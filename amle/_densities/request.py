@@ -1,8 +1,7 @@
 """The name of one kernel: which quantity of which density of which equation."""
 
 import hashlib
-from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 from amle._choices import Method
 from amle._modelling.equation import Equation
@@ -19,22 +18,37 @@ ORDERS_TO_JUDGE = 2  # a fit of order J is judged by orders J + 1 and J + 2
 # value:        rows and sum of the log density
 # scores:       rows of it and its gradient; their sums and the gradient's outer product
 # gradient:     sums of it and its gradient
-# curvature:    those and its Hessian; with ``form`` 1, each log density is multiplied by the column ``weight``
+# curvature:    those and its Hessian; ``form`` may be WEIGHTED, and for any of these four, QUICK
+# everything:   the sums of "curvature", and then the outer product of "scores"
+# statistics:   sums of the data alone, of which a log-expansion in closed form is a linear function
+# from_statistics: the sums of "curvature", from one item with those in its columns s0, s1 and so on
 # moments:      rows that describe the exact law of each step
-# scoring:      Euler's least-squares sums, for start values; ``form`` is the sum of any of the two flags below
+# scoring:      Euler's least-squares sums, for start values; ``form`` is the sum of any of MIDWAY and AVERAGED
 # substep:      one step of the simulation scheme; ``form`` is 1 for a lower wall, plus 2 for an upper one
 # information:  rows of the integrands of the first-order Fisher information
 # coefficients: rows for the numerical density, with derivatives to ``order``; near the wall ``form``, if there is one
 Output = Literal[
-    "value", "scores", "gradient", "curvature", "moments", "scoring", "substep", "information", "coefficients"
+    "value",
+    "scores",
+    "gradient",
+    "curvature",
+    "everything",
+    "statistics",
+    "from_statistics",
+    "moments",
+    "scoring",
+    "substep",
+    "information",
+    "coefficients",
 ]
 
+WEIGHTED = 1  # each log density is multiplied by the column ``weight``
+QUICK = 2  # a shorter formula, which gives NaN for a move outside its range
 MIDWAY = 1  # the diffusion is taken halfway along each move
 AVERAGED = 2  # the coefficients are their means over the time of each step
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     equation: Equation
     output: Output
     method: str = "euler"

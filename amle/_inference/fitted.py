@@ -12,7 +12,7 @@ from amle._data.observations import Observations
 from amle._data.pooled import Pooled
 from amle._law.process import Process
 from amle._likelihood.density import Density
-from amle._search.covariance import covariance
+from amle._search.covariance import FROM_THE_DATA, from_matrices, variance_of_the_score
 from amle._search.estimates import Estimates
 from amle._search.newton import Status
 from amle._search.problem import Batch, Options, check_cov_type
@@ -77,8 +77,13 @@ class Fitted:
         """Of the model's parameters. NaN in the row and the column of a fixed parameter."""
         kind, free = check_cov_type(cov_type or self.options.cov_type), self.options.free
         if kind not in self._covariances:
-            matrix = self._covariances[kind] = np.full((len(self.process.theta),) * 2, np.nan)
-            matrix[free[:, None], free] = covariance(self.estimates, self.batch, self.options, kind)[0]
+            at = self.estimates
+            middle = variance_of_the_score(at, self.batch, self.options, kind) if kind in FROM_THE_DATA else at.outer
+            [matrix] = from_matrices(at.information, middle, at.entangled, kind)
+            if self.options.fixed:
+                matrix, of_free = np.full((len(self.process.theta),) * 2, np.nan), matrix
+                matrix[free[:, None], free] = of_free
+            self._covariances[kind] = matrix
         return self._covariances[kind].copy()
 
     def block(self, positions: Sequence[int] | Integers, cov_type: str | None = None) -> Floats:
@@ -91,7 +96,7 @@ class Fitted:
 
     @np.errstate(invalid="ignore")
     def errors(self, cov_type: str | None = None) -> Floats:
-        return np.sqrt(np.diag(self.covariance(cov_type)))
+        return np.sqrt(self.covariance(cov_type).diagonal())
 
     @np.errstate(invalid="ignore")
     def error_of(self, gradient: Floats) -> float:

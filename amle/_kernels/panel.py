@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from amle import _core
-from amle._arrays import NO_INPUTS, Floats, Inputs, Integers
+from amle._arrays import NO_INPUTS, Floats, Inputs, Integers, any_of
 from amle._densities.request import Output, Request
 from amle._kernels import loader, rules
 from amle._kernels.threads import share
@@ -49,6 +49,8 @@ class Panel:
     def of_columns(
         cls, columns: Mapping[str, Floats | float], first: Integers, count: Integers, is_chained: bool = False
     ) -> Self:
+        if not any_of((count > JOB_LENGTH) | (count == 0)):
+            return cls(columns, _length(columns), is_chained, first, count, np.arange(len(count) + 1))
         pieces = -(-count // JOB_LENGTH)
         owner, rank = _ranks(pieces)
         skipped = rank * JOB_LENGTH
@@ -61,7 +63,9 @@ class Panel:
 
     @cached_property
     def sizes(self) -> Integers:
-        return np.add.reduceat(self.count, self.offsets[:-1])
+        return (
+            self.count if len(self.count) == len(self.offsets) - 1 else np.add.reduceat(self.count, self.offsets[:-1])
+        )
 
     def thinned(self, sizes: Integers) -> Self:
         """About ``sizes`` transitions of each series, taken from all along it."""
@@ -110,26 +114,41 @@ class Panel:
 
     def _sweep(self, request: Request, thetas: Floats, series: Integers, threads: int, rows: Floats | None) -> Floats:
         jobs, owner, starts = self.jobs_of(series)
+        return by_series(self.sums_of_jobs(request, thetas, jobs, owner, threads, rows), starts)
+
+    def sums_of_jobs(
+        self,
+        request: Request,
+        thetas: Floats,
+        jobs: Integers,
+        owner: Integers,
+        threads: int,
+        rows: Floats | None = None,
+    ) -> Floats:
+        """A row for each job, which takes the row ``owner`` of ``thetas``."""
         count = self.count[jobs]
-        work = int(count.sum())
+        work = int(count.sum() if len(count) != 1 else count[0])
         kernel = loader.kernel(request, work * (_NEWTON_STEPS if request.output == "curvature" else 1))
         sums = np.empty((len(jobs), kernel.sum_count + 1))
         if not len(jobs):
             return sums
         columns = _core.Columns(kernel, self.columns, self.length, self.is_chained)
         sweep = _core.Sweep(kernel, columns, self.first[jobs], count, owner, np.ascontiguousarray(thetas), sums, rows)
+        if not kernel.uses_nodes and work < 2 * _WORTH_A_THREAD:
+            sweep.work(_core.Worker(sweep), True)
+            return sums
         new_worker: Callable[[], _core.Worker] = partial(_core.Worker, sweep)
         if kernel.uses_nodes:
             output: Output = "scores" if (np.abs(thetas) < _ABOUT_ZERO).any() else "value"
             output = "moments" if request.output == "moments" else output
-            checker = loader.kernel(replace(request, output=output), 0 if kernel.code.has_power_sums else work)
+            checker = loader.kernel(request._replace(output=output), 0 if kernel.code.has_power_sums else work)
             is_over_time = request.method == "exact" or request.output == "moments"
             is_fine = is_over_time and may_have_events(request.equation)
             ladder = rules.ladder(rules.EVENT_NODE_COUNTS if is_fine else rules.NODE_COUNTS)
             new_worker, work = partial(_core.Climber, sweep, checker, ladder), 16 * work
         useful_threads = min(threads, len(jobs), work // _WORTH_A_THREAD)
         share(lambda is_caller: sweep.work(new_worker(), is_caller), sweep.stop, useful_threads)
-        return by_series(sums, starts)
+        return sums
 
     def jobs_of(self, series: Integers) -> tuple[Integers, Integers, Integers | None]:
         """The pieces of these series, the row of each one's series, and each series' first unless each has one."""

@@ -1,12 +1,14 @@
 """What is built into the wheel. A source install's time grows with both lists, and far faster with the first."""
 
 from amle import models
-from amle._densities.request import ORDERS_TO_JUDGE, Output, Request
+from amle._densities.request import ORDERS_TO_JUDGE, QUICK, Output, Request
 from amle._modelling.model import Model
 
 _CLOSED_FORM = (models.vasicek, models.cir, models.three_halves, models.gbm)
+_BESSEL = (models.cir, models.three_halves)
 _QUADRATURE = (models.ckls, models.cev)
 _FOR_FITS: tuple[Output, ...] = ("value", "scores", "curvature")
+_FOR_LONG_FITS: tuple[Output, ...] = ("statistics", "from_statistics")
 
 
 def compiled(main: tuple[Model, ...] = (*_CLOSED_FORM, models.ckls)) -> list[Request]:
@@ -18,6 +20,12 @@ def compiled(main: tuple[Model, ...] = (*_CLOSED_FORM, models.ckls)) -> list[Req
         requests += [Request(equation, output, "expansion", 2) for output in _FOR_FITS]
         if model in _QUADRATURE:
             requests.append(Request(equation, "value", *judge))  # it checks the quadrature
+            requests += [Request(equation, output, "expansion", 2, QUICK) for output in _FOR_FITS]
+        else:
+            requests += [Request(equation, output, *judge) for output in _FOR_LONG_FITS]
+            requests.append(Request(equation, "everything", "expansion", 2))
+        if model is models.cir:
+            requests.append(Request(equation, "curvature", "exact", form=QUICK))
     return requests
 
 
@@ -32,6 +40,8 @@ def as_bytecode() -> list[Request]:
         else:
             requests.append(Request(equation, "substep", form=1))
             requests += [Request(equation, "coefficients", order=depth) for depth in (1, 2)]
+        if model in _BESSEL:
+            requests += [Request(equation, output, "exact", form=QUICK) for output in _FOR_FITS]
         requests += [Request(equation, output, "expansion", 3) for output in _FOR_FITS]
         for order in range(3, 4 + ORDERS_TO_JUDGE):
             requests += [Request(equation, "value", "log_expansion", order)]

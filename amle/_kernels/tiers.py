@@ -26,11 +26,12 @@ class Setting(NamedTuple):
 
 
 def setting() -> Setting:
-    return _parsed(os.environ.get("AMLE_KERNELS", ""))
+    return _parsed(_core.environment_variable(b"AMLE_KERNELS"))
 
 
 @cache
-def _parsed(text: str) -> Setting:
+def _parsed(value: bytes) -> Setting:
+    text = os.fsdecode(value)
     words = text.replace(",", " ").split()
     variants, tiers = [word for word in words if word in _AVAILABLE], [_TIERS[word] for word in words if word in _TIERS]
     if len(variants) > 1 or len(tiers) > 1 or len(variants) + len(tiers) < len(words):

@@ -19,8 +19,9 @@ INCLUDE = Path(__file__).parents[1] / "_native"
 _ARITHMETIC = ["-std=gnu11", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing", "-g0"]
 # Kernels are already vectorised and free of repeats, so -O2 would double the compile time for little.
 _FOR_KERNELS = ["-O1", "-w", "-pipe"]
-# Without the first, gcc leaves out vzeroupper, and scalar code after a kernel crawls. The others save it time.
-_FOR_GCC = ["-fexpensive-optimizations", "-fno-tree-bit-ccp", "-ftrack-macro-expansion=0"]
+# Without the first, gcc leaves out vzeroupper, and scalar code after a kernel crawls. Without the second, it copies
+# the constants to the stack before every tile. The others save it time.
+_FOR_GCC = ["-fexpensive-optimizations", "-fno-tree-loop-im", "-fno-tree-bit-ccp", "-ftrack-macro-expansion=0"]
 _RUNS_X86 = platform.machine() in ("x86_64", "AMD64")
 VARIANTS = {"portable": [], "avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq", "-mfma"]}
 ZIG = [sys.executable, "-m", "ziglang", "cc"]

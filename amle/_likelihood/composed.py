@@ -6,7 +6,6 @@ and the Hessian is their mean Hessian plus the covariance of their scores.
 """
 
 import math
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from amle._arrays import Flags, Floats, Integers
-from amle._densities.request import Output, Request
+from amle._densities.request import WEIGHTED, Output, Request
 from amle._kernels.panel import Panel
 from amle._likelihood.bridges import Bridges
 from amle._likelihood.numerical import Effort
@@ -183,7 +182,7 @@ class _Chain:
             if wants_hessian:
                 surprises = (scores - means[:, :, None])[matters]
                 panel = _panel(step.columns | {"weight": weights}, weights >= min(100 * _NEGLIGIBLE, weights.max()))
-                request = replace(self.request, output="curvature", form=1)
+                request = self.request._replace(output="curvature", form=WEIGHTED)
                 [sums] = panel.sums(request, self.moves.theta[None], np.zeros(1, dtype=np.int64), self.threads)
                 hessian += (surprises.T * weights[matters]) @ surprises
                 hessian[np.triu_indices(size)] += sums[1 + size : -1]
@@ -203,7 +202,7 @@ class _Chain:
     def _rows(self, output: Output, columns: dict[str, Floats], chosen: Flags) -> Floats:
         if not chosen.any():
             return np.zeros((1 + len(self.moves.theta), 0))
-        return _panel(columns, chosen).rows(replace(self.request, output=output), self.moves.theta, self.threads)[0]
+        return _panel(columns, chosen).rows(self.request._replace(output=output), self.moves.theta, self.threads)[0]
 
 
 def _panel(columns: dict[str, Floats], chosen: Flags) -> Panel:

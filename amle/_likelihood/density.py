@@ -90,7 +90,7 @@ def true_method(equation: Equation) -> str:
 
 def symmetric(triangles: Floats, size: int) -> Floats:
     """Matrices from rows that hold their upper triangles."""
-    return triangles[:, _triangle_positions(size)]
+    return triangles.take(_triangle_positions(size), axis=1)
 
 
 @cache

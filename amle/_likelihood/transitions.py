@@ -10,13 +10,15 @@ from amle._arrays import Floats, Integers
 from amle._data.intake import Sample
 from amle._data.observations import WINDOW, Observations
 from amle._data.stream import Stream
-from amle._densities.request import Request
-from amle._kernels.panel import Panel
+from amle._densities.request import EXPANSIONS, QUICK, Request
+from amle._kernels.panel import Panel, by_series
+from amle._kernels.structure import structure
 from amle._likelihood import composed, numerical
 
 T = TypeVar("T")
 
 _LARGEST_SAMPLE = 1 << 20
+_WORTH_A_QUICK_FORM = 16_384  # transitions; fewer would not repay a second kernel
 _SERIES_BY_SERIES = {"numerical": numerical.jets, "composed": composed.jets}
 
 
@@ -39,6 +41,8 @@ class Moves(Panel):
     def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
         if request.method == "numerical" and not request.equation.inputs:
             return numerical.sums(self, request, thetas, series, threads)
+        if self.length >= _WORTH_A_QUICK_FORM and _has_a_quick_form(request):
+            return self._quickly_if_it_can(request, thetas, series, threads)
         if request.method not in _SERIES_BY_SERIES:
             return Panel.sums(self, request, thetas, series, threads)
         run = _SERIES_BY_SERIES[request.method]
@@ -57,6 +61,18 @@ class Moves(Panel):
             return Panel.rows_of_each(self, request, thetas, threads)
         return np.hstack([self._compact(row).rows(request, theta, threads)[0] for row, theta in enumerate(thetas)])
 
+    def _quickly_if_it_can(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
+        """Each job of a long series tries the quick form first."""
+        jobs, owner, starts = self.jobs_of(series)
+        if not len(long := np.flatnonzero(self.sizes[series][owner] >= _WORTH_A_QUICK_FORM)):
+            return by_series(self.sums_of_jobs(request, thetas, jobs, owner, threads), starts)
+        quick = self.sums_of_jobs(request._replace(form=QUICK), thetas, jobs[long], owner[long], threads)
+        sums = np.full((len(jobs), quick.shape[1]), np.nan)
+        sums[long] = quick
+        if len(rest := np.flatnonzero(np.isnan(sums[:, 0]))):
+            sums[rest] = self.sums_of_jobs(request, thetas, jobs[rest], owner[rest], threads)
+        return by_series(sums, starts)
+
     def _compact(self, series: int) -> "Moves":
         return self.chosen(self.take(np.array([series])).places()[1])
 
@@ -66,6 +82,13 @@ class Moves(Panel):
         return [function(self.chosen(slice(start, min(start + WINDOW, starts.stop))), *args) for start in starts]
 
 
+def _has_a_quick_form(request: Request) -> bool:
+    if request.method in EXPANSIONS:
+        return request.order <= 2 and structure(request.equation).has_series
+    family = structure(request.equation).family if request.method == "exact" else None
+    return family is not None and family.radial and not request.equation.has_time
+
+
 def _summed(request: Request, rows: Floats, hessian: Floats, unresolved: int) -> Floats:
     """In the layout of a kernel's sums."""
     matrix = (rows[1:] @ rows[1:].T)[np.triu_indices(len(rows) - 1)] if request.output == "scores" else hessian
@@ -73,14 +96,14 @@ def _summed(request: Request, rows: Floats, hessian: Floats, unresolved: int) ->
 
 
 def transitions_of(sample: Sample) -> Transitions:
-    return _Streamed(sample) if isinstance(sample, Stream) else panel_of(sample)
+    return Streamed(sample) if isinstance(sample, Stream) else panel_of(sample)
 
 
 def panel_of(series: Observations) -> Moves:
     return Moves.of_columns(series.columns, np.zeros(1, dtype=np.int64), np.array([series.nobs]), series.is_chained)
 
 
-class _Streamed:
+class Streamed:
     """One series, which may stand in several rows of a batch."""
 
     def __init__(self, stream: Stream, copies: int = 1, sample: Moves | None = None) -> None:
@@ -100,7 +123,7 @@ class _Streamed:
         return self._sample.take(0 * sizes).thinned(sizes)
 
     def take(self, series: Integers) -> Transitions:
-        return _Streamed(self.stream, len(series), self._sample)
+        return Streamed(self.stream, len(series), self._sample)
 
     def picked(self, series: Integers, shares: Floats) -> dict[str, Floats]:
         return self._sample.picked(0 * series, shares)

@@ -1,5 +1,6 @@
 """Values of a formula on NumPy, for checks, plots and stationary laws."""
 
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
@@ -9,39 +10,52 @@ from amle._arrays import NO_INPUTS, Floats, Inputs
 from amle._modelling.formula import FUNCTIONS
 from amle._modelling.nodes import Call, Input, Node, Number, Parameter, Power, Product, Sum, fold
 
+_OPERATIONS: dict[type, np.ufunc] = {Sum: np.add, Product: np.multiply, Power: np.power}
 _UFUNCS = {name: getattr(np, "arc" + name[1:] if name[0] == "a" else name) for name in FUNCTIONS}
 _UFUNCS["capped"] = lambda z: np.where(np.real(z) > 200, 200.0, z)  # as in special.h
 
+Function = Callable[[Any, Any, Inputs], Any]  # of θ, x and the inputs
+_MOST_KEPT = 4096
+_functions: dict[int, tuple[Node, Function]] = {}  # by the identity of a tree, since hashing one is as slow as using it
 
+
+@np.errstate(all="ignore")
 def evaluate(tree: Node, theta: Floats, x: Floats | float, inputs: Inputs = NO_INPUTS) -> Floats:
     """The formula at each ``x``; NaN or infinite, without a warning, where it is undefined."""
+    if (known := _functions.get(id(tree))) is None:
+        if len(_functions) > _MOST_KEPT:
+            _functions.clear()
+        known = _functions[id(tree)] = tree, fold(tree, _function)
+    return np.asarray(known[1](theta, x, inputs) + np.zeros(np.shape(x)))
 
-    def combine(node: Node, operands: list[Any]) -> Any:
-        match node:
-            case Number(value):
-                return np.float64(value)
-            case Parameter(position):
-                return theta[position]
-            case Input(column):
-                return inputs[column]
-            case Sum():
-                return reduce(np.add, operands)
-            case Product():
-                return reduce(np.multiply, operands)
-            case Power():
-                return np.power(*operands)
-            case Call(function, _):
-                return _UFUNCS[function](*operands)
-        return x
 
-    with np.errstate(all="ignore"):
-        return np.asarray(fold(tree, combine) + np.zeros_like(x, dtype=float))
+def _function(node: Node, parts: list[Function]) -> Function:
+    match node:
+        case Number(value):
+            number = np.float64(value)
+            return lambda theta, x, inputs: number
+        case Parameter(position):
+            return lambda theta, x, inputs: theta[position]
+        case Input(column):
+            return lambda theta, x, inputs: inputs[column]
+        case Sum() | Product() | Power():
+            operation = _OPERATIONS[type(node)]
+            return lambda *given: reduce(operation, [part(*given) for part in parts])
+        case Call(function, _):
+            return lambda *given: _UFUNCS[function](parts[0](*given))
+    return lambda theta, x, inputs: x
 
 
 def slope(tree: Node, theta: Floats, x: Floats | float, inputs: Inputs = NO_INPUTS) -> Floats:
     """The formula's derivative in x, by a complex step, which has no cancellation."""
+    return value_and_slope(tree, theta, x, inputs)[1]
+
+
+def value_and_slope(tree: Node, theta: Floats, x: Floats | float, inputs: Inputs = NO_INPUTS) -> tuple[Floats, Floats]:
+    """Where the formula is defined; elsewhere, complex arithmetic can make up a value."""
     step = 1e-20 * (np.abs(x) + 1e-100)
-    return evaluate(tree, theta, x + 1j * step, inputs).imag / step
+    found = evaluate(tree, theta, x + 1j * step, inputs)
+    return found.real, found.imag / step
 
 
 def change(tree: Node, theta: Floats, direction: Floats, x: Floats | float, inputs: Inputs = NO_INPUTS) -> Floats:

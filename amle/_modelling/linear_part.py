@@ -4,45 +4,32 @@ Multiplied out, the drift is linear in as many products of them as there are par
 are r and r/K. Least squares gives the products, and the products give the parameters.
 """
 
-from functools import lru_cache
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from amle._arrays import Floats, Integers
+from amle._arrays import Integers
 from amle._modelling.formula import constant_value
 from amle._modelling.nodes import Node, Parameter, Power, Product, Sum, fold, parameters
 
 Monomials = set[tuple[int, ...]] | None  # the powers of the parameters in each; None if there is no such form
 
 
-class LinearPart(NamedTuple):
+@dataclass(frozen=True)
+class LinearPart:
     positions: tuple[int, ...]
     powers: Integers  # of the parameters, a row for each product
     inverse: Integers
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         """The products are the parameters themselves."""
         return np.count_nonzero(self.powers) == len(self.positions) and not self.has_reciprocals
 
-    @property
+    @cached_property
     def has_reciprocals(self) -> bool:
         return bool((self.powers < 0).any())
-
-    def stepped(self, theta: Floats, step: Floats) -> Floats:
-        """After a Gauss–Newton step in these parameters, taken so that it lands on the least-squares solution."""
-        step, result = np.where(np.isfinite(step), step, 0), theta.copy()
-        if self.is_plain:
-            result[:, self.positions] += step
-            return result
-        own = theta[:, self.positions]
-        own[own == 0] = 1e-100
-        growth = [1 + sum(row[j] * step[:, j] / own[:, j] for j in np.flatnonzero(row)) for row in self.powers]
-        for i, j in zip(*np.nonzero(self.inverse), strict=True):
-            own[:, i] *= growth[j] ** self.inverse[i, j]
-        result[:, self.positions] = np.where(np.isfinite(own), own, theta[:, self.positions])
-        return result
 
 
 @lru_cache(maxsize=1024)

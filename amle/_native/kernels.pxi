@@ -90,13 +90,17 @@ cdef class Kernel:
 cdef class Memory:
     """Aligned scratch space."""
 
-    cdef object owner
+    cdef void *allocated
     cdef double *data
 
-    def __init__(self, size_t doubles):
-        self.owner = np.empty(doubles + AMLE_ALIGN // 8)
-        cdef double[::1] view = self.owner
-        self.data = <double *>((<size_t>&view[0] + AMLE_ALIGN - 1) // AMLE_ALIGN * AMLE_ALIGN)
+    def __cinit__(self, size_t doubles):
+        self.allocated = PyMem_Malloc(8 * doubles + AMLE_ALIGN)
+        if not self.allocated:
+            raise MemoryError
+        self.data = <double *>((<size_t>self.allocated + AMLE_ALIGN - 1) // AMLE_ALIGN * AMLE_ALIGN)
+
+    def __dealloc__(self):
+        PyMem_Free(self.allocated)
 
 
 cdef class Runner:

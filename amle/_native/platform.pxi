@@ -11,3 +11,9 @@ cdef extern from "platform.h" nogil:
 def instruction_sets():
     """The kernel variants that this processor runs, fastest first."""
     return [name for name, runs in (("avx512", HAS_AVX512), ("avx2", HAS_AVX2), ("portable", True)) if runs]
+
+
+def environment_variable(const char *name):
+    """Empty if it is not set. Every pass asks, and ``os.environ`` takes as long as a short pass does."""
+    cdef const char *value = getenv(name)
+    return <bytes>value if value else b""

@@ -58,7 +58,7 @@ INLINED V shifted_sine(V a, double shift) {
     return (V)((Bits)odd_series(r, -r * r) ^ (Bits)rounded << 63);
 }
 #define TRIGONOMETRIC(name, shift)                                                             \
-    SEPARATE V v_##name(V a) {                                                                 \
+    INLINED V v_##name(V a) {                                                                  \
         if (!any_reaches(a * a, FAR_ANGLE * FAR_ANGLE)) return shifted_sine(a, shift);         \
         return CHOOSE(a * a < FAR_ANGLE * FAR_ANGLE, shifted_sine(a, shift), far_##name(a));   \
     }

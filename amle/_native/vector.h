@@ -152,13 +152,26 @@ INLINED V split(V a, V *exponent) {
     *exponent = (V)(shifted >> 52 | (Bits)SPLAT(0x1p52)) - choose(subnormal, SPLAT(0x1p52 + 1077), SPLAT(0x1p52 + 1023));
     return (V)((shifted & 0xfffffffffffffULL) + root_half) + (a - a); /* NaN unless a is finite */
 }
+/* Whether every lane lies between 2^-255 and 2^257. Its top three bits are then zero after this subtraction. */
+INLINED int is_moderate(V a) {
+    Bits excess = ((Bits)a - (768ULL << 52)) & (7ULL << 61);
+#if LANES == 4
+    typedef long long Signed __attribute__((vector_size(32)));
+    return __builtin_ia32_ptestz256((Signed)excess, (Signed)excess);
+#else
+    return !(excess[0] | excess[1]);
+#endif
+}
+/* Splitting a number takes a dozen instructions here, so the mantissa may drift far from 1 before that is done. */
 INLINED void multiply_into(V *exponent, V *mantissa, V a) {
-    Bits positive = (Bits)(a > 0.0);
-    V gained, own = split(choose(positive, a, SPLAT(1)), &gained);
-    Bits product = (Bits)(*mantissa * own);
-    gained += (V)(product >> 52 | (Bits)SPLAT(0x1p52)) - (0x1p52 + 1023);
-    *mantissa = (V)((product & 0xfffffffffffffULL) | (Bits)SPLAT(1));
-    *exponent += choose(positive, FMA(a, 0.0, gained), a - INFINITY);
+    V product = *mantissa * a;
+    if (__builtin_expect(!is_moderate(product), 0)) {
+        Bits positive = (Bits)(a > 0.0);
+        V gained, more, own = split(choose(positive, a, SPLAT(1)), &gained);
+        product = split(*mantissa * own, &more);
+        *exponent += choose(positive, FMA(a, 0.0, gained + more), a - INFINITY);
+    }
+    *mantissa = product;
 }
 INLINED V v_reciprocal(V a) { return 1.0 / a; }
 INLINED V v_sqrt(V a) {

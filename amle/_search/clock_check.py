@@ -35,7 +35,7 @@ class _Suspicion(NamedTuple):
 def wrong_clocks(estimates: Estimates, batch: Batch, options: Options) -> dict[int, str]:
     """The reason for each series whose moves plainly favour another clock."""
     texts: dict[int, str] = {}
-    if not batch.rivals or not isinstance(batch.data, Moves):
+    if not isinstance(batch.data, Moves):
         return texts
     best = np.zeros(len(estimates.llf))
     for advice, found in _suspicions(estimates.theta, batch.data, batch, options).items():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from amle._arrays import Flags, Floats
+from amle._arrays import Flags, Floats, any_of
 from amle._errors import ModelError
 from amle._likelihood.density import Density
 from amle._likelihood.transitions import Moves
@@ -10,8 +10,9 @@ from amle._search import matrices
 from amle._search.estimates import Estimates
 from amle._search.problem import Batch, Options
 
+FROM_THE_DATA = ("hac", "cluster")  # the kinds that take another pass
 
-@np.errstate(all="ignore")
+
 def covariance(estimates: Estimates, batch: Batch, options: Options, cov_type: str) -> Floats:
     """Of the free parameters, for each series."""
     middle = variance_of_the_score(estimates, batch, options, cov_type)
@@ -24,14 +25,15 @@ def from_matrices(information: Floats, middle: Floats, entangled: Flags, cov_typ
     if cov_type not in ("opg", "hessian"):
         result = result @ middle @ result
     result = (result + result.transpose(0, 2, 1)) / 2
-    if entangled.any():
+    if any_of(entangled):
         result[entangled[:, :, None] | entangled[:, None, :]] = np.nan
         matrices.writable_diagonal(result)[entangled] = np.inf
     return result
 
 
+@np.errstate(all="ignore")
 def variance_of_the_score(estimates: Estimates, batch: Batch, options: Options, cov_type: str) -> Floats:
-    if cov_type not in ("hac", "cluster"):
+    if cov_type not in FROM_THE_DATA:
         return estimates.outer
     if cov_type == "cluster" and (batch.paths is None or len(batch.paths) < 2):
         raise ModelError('cov_type="cluster" compares several paths, as fit_pooled has them. For one, use "hac".')

@@ -4,9 +4,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from amle._arrays import Flags, Floats, Integers
+from amle._arrays import Flags, Floats, Integers, rows_where
 from amle._densities.request import EXPANSIONS, METHODS
-from amle._likelihood.density import ON_A_MESH, Density, Sums
+from amle._likelihood.density import ON_A_MESH, Density
 from amle._modelling.equation import Equation
 from amle._search import matrices
 from amle._search.judge import TARGET_ERROR, Trial, judge_of
@@ -67,43 +67,49 @@ class Estimates:
 def fit_with(
     density: Density, batch: Batch, series: Integers, theta: Floats, start: Start, options: Options
 ) -> Estimates:
-    top, free = local_fit(batch, series, density, theta, start, options), options.free
+    top, free, count = local_fit(batch, series, density, theta, start, options), options.free, len(series)
     final = density.sums("scores", batch.data, top.theta, series, options.threads)
-    information, outer = -matrices.restricted(top.hessian, free), matrices.restricted(final.matrix, free)
+    outer, is_found = matrices.restricted(final.matrix, free), top.status < Status.RAN_AWAY
     # The scores of parameters that the data cannot separate are collinear at any point, not only at a maximum.
-    entangled = matrices.entangled(outer) & (top.status < Status.RAN_AWAY)[:, None]
-    # A parameter that has run to zero or infinity no longer matters, and then Newton's steps see no gain either.
-    effects = (top.theta[:, free] ** 2 * matrices.diagonal(outer))[:, np.isin(free, options.nonlinear)]
-    top.status[(top.status == Status.CONVERGED) & (effects < _NO_EFFECT**2).any(axis=1) & ~entangled.any(axis=1)] = (
-        Status.STALLED
-    )
-    error = np.full(len(series), 0 if density.method == "exact" else np.inf, dtype=float)
-    if density.method != "exact" and len(found := np.flatnonzero(top.status < Status.RAN_AWAY)):
-        theta, pinned = top.theta[found], on_bounds(top.theta[found], options)
-        own = Sums._make(column[found] for column in final)
-        trial = Trial(batch.data, series[found], density, options, theta, own, pinned, entangled[found])
-        error[found] = trial.approximation_error(top.hessian[found], start.information[series[found]])
-    doubt = np.where(top.status < Status.RAN_AWAY, 0, 0 if density.method == "exact" else np.inf)
-    if density.method != "exact" and len(rows := np.flatnonzero((error > TARGET_ERROR) & (doubt == 0))):
-        judged = judge_of(density).values(batch.data, top.theta[rows], series[rows], options.threads)
-        doubt[rows] = np.abs(judged - final.value[rows]) * (density.method in (*EXPANSIONS, *ON_A_MESH))
-    method, order = np.full(len(series), METHODS.index(density.method)), np.full(len(series), density.order)
-    no_rival = top.theta * np.nan, final.value * np.nan
+    entangled = matrices.entangled(outer) & is_found[:, None]
+    if options.nonlinear:
+        # One that has run to zero or infinity no longer matters, and then Newton's steps see no gain either.
+        effects = (top.theta[:, free] ** 2 * matrices.diagonal(outer))[:, options.among_free(options.nonlinear)[free]]
+        has_faded = (effects < _NO_EFFECT**2).any(axis=1) & ~entangled.any(axis=1)
+        top.status[(top.status == Status.CONVERGED) & has_faded] = Status.STALLED
+    error: Floats = np.zeros(count)
+    doubt = np.zeros(count)
+    if density.method != "exact":
+        trial = Trial(batch.data, series, density, options, top.theta, final, on_bounds(top.theta, options), entangled)
+        if len(found := rows_where(is_found)) == count:
+            error = trial.approximation_error(top.hessian, start.information[series])
+        else:
+            error[:] = doubt[~is_found] = np.inf
+            if len(found):
+                error[found] = trial.take(found).approximation_error(
+                    top.hessian[found], start.information[series[found]]
+                )
+        if len(rows := rows_where((error > TARGET_ERROR) & is_found)):
+            judged = judge_of(density).values(batch.data, top.theta[rows], series[rows], options.threads)
+            doubt[rows] = np.abs(judged - final.value[rows]) * (density.method in (*EXPANSIONS, *ON_A_MESH))
     return Estimates(
-        top.theta,
-        final.value,
-        information,
-        outer,
-        method,
-        order,
-        top.status,
-        error,
-        entangled,
-        final.unresolved,
-        doubt,
-        *no_rival,
+        theta=top.theta,
+        llf=final.value,
+        information=-matrices.restricted(top.hessian, free),
+        outer=outer,
+        method=np.array([METHODS.index(density.method)]).repeat(count),
+        order=np.array([density.order]).repeat(count),
+        status=top.status,
+        error=error,
+        entangled=entangled,
+        unresolved=final.unresolved,
+        doubt=doubt,
+        rival=top.theta * np.nan,
+        rival_llf=final.value * np.nan,
     )
 
 
 def on_bounds(theta: Floats, options: Options) -> Flags:
+    if not options.model.bounds:
+        return np.zeros((len(theta), len(options.free)), dtype=bool)
     return ((theta <= options.lower) | (theta >= options.upper))[:, options.free]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from amle._arrays import Floats, Integers
+from amle._arrays import Floats, Integers, any_of, rows_where
 from amle._densities.request import MAX_CLOSED_FORM_ORDER, TRUE_METHODS
 from amle._kernels.structure import structure
 from amle._likelihood.density import Density, true_method
@@ -12,6 +12,7 @@ from amle._search import euler, matrices, mirrors
 from amle._search.estimates import Estimates, fit_with
 from amle._search.judge import TARGET_ERROR
 from amle._search.local_fit import has_strayed
+from amle._search.long_series import with_a_near_start
 from amle._search.newton import Status
 from amle._search.problem import Batch, Options
 from amle._search.rivals import challenge
@@ -53,8 +54,9 @@ def _from_start(batch: Batch, start: Start, options: Options) -> Estimates:
     density, series = options.density, np.arange(len(start.theta))
     if density.method in TRUE_METHODS:
         return true_fit(density, batch, series, [], start, options)
-    best = fit_with(density, batch, series, _first_point(batch, start, options), start, options)
-    if not options.chooses_order:
+    summarised, theta = with_a_near_start(batch, _first_point(batch, start, options), start, options)
+    best = fit_with(density, summarised, series, theta, start, options)
+    if not options.chooses_order or not any_of(~best.is_settled):
         return best
     has_closed_form = structure(density.equation).family is not None
     if options.chooses_method:
@@ -67,7 +69,7 @@ def _from_start(batch: Batch, start: Start, options: Options) -> Estimates:
         MAX_CLOSED_FORM_ORDER if has_closed_form and not density.equation.has_time else _HIGHEST_AUTOMATIC_GENERAL_ORDER
     )
     _raise_order(best, highest, batch, start, options)
-    if has_closed_form and len(lost := np.flatnonzero((best.status >= Status.RAN_AWAY) & matrices.finite(start.theta))):
+    if has_closed_form and len(lost := rows_where((best.status >= Status.RAN_AWAY) & matrices.finite(start.theta))):
         # Where every order fails, Euler's estimate is poor too.
         exact = fit_with(Density(density.equation, "exact"), batch, lost, start.theta[lost], start, options)
         failed = best.take(lost)
@@ -85,7 +87,7 @@ def _raise_order(best: Estimates, highest: int, batch: Batch, start: Start, opti
         unsettled = ~has_maximum | (best.error > TARGET_ERROR)
         if options.chooses_method:  # no order ends a ridge
             unsettled &= best.status != Status.STALLED
-        if not len(series := np.flatnonzero(unsettled & patient & matrices.finite(start.theta))):
+        if not len(series := rows_where(unsettled & patient & matrices.finite(start.theta))):
             break
         theta = np.where(has_maximum[series, None], best.theta[series], start.theta[series])
         new = fit_with(replace(options.density, order=order), batch, series, theta, start, options)
@@ -96,7 +98,7 @@ def _raise_order(best: Estimates, highest: int, batch: Batch, start: Start, opti
 
 def _try_log_expansion(best: Estimates, batch: Batch, start: Start, options: Options) -> None:
     """It holds under a far stronger drift than the truncated sum, and costs a small part of composing."""
-    if len(series := np.flatnonzero(~best.is_settled & matrices.finite(start.theta))):
+    if len(series := rows_where(~best.is_settled & matrices.finite(start.theta))):
         density = Density(options.density.equation, "log_expansion", _ORDER_BEFORE_COMPOSING)
         new = fit_with(density, batch, series, start.theta[series], start, options)
         best.put(series[new.is_settled], new.take(new.is_settled))
@@ -104,7 +106,7 @@ def _try_log_expansion(best: Estimates, batch: Batch, start: Start, options: Opt
 
 def _take_true_density(best: Estimates, method: str, batch: Batch, start: Start, options: Options) -> None:
     """For the series on which the expansion has not settled."""
-    if len(series := np.flatnonzero(~best.is_settled & matrices.finite(start.theta))):
+    if len(series := rows_where(~best.is_settled & matrices.finite(start.theta))):
         near = np.where((best.merit > -np.inf)[:, None], best.theta, np.nan)[series]
         density = Density(options.density.equation, method)
         if start.goal is not None:  # for a rival, other starts would lead back to the best

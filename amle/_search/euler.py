@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amle._arrays import Flags, Floats, Integers
+from amle import _core
+from amle._arrays import Flags, Floats, Integers, any_of
 from amle._densities.request import Request
 from amle._likelihood.density import symmetric
 from amle._likelihood.transitions import Transitions
@@ -12,9 +13,9 @@ from amle._modelling.evaluation import evaluate
 from amle._modelling.nodes import inputs
 from amle._modelling.roles import roles
 from amle._search import guesses, matrices
-from amle._search.coordinates import Coordinates
+from amle._search.coordinates import coordinates_of
 from amle._search.newton import Newton, Status
-from amle._search.problem import Batch, Options
+from amle._search.problem import Batch, Options, once_for_the_options
 
 CLOSE_ENOUGH = 0.1  # standard errors
 _LEAST_SQUARES_STEPS, ITERATIONS = 5, 50
@@ -33,11 +34,9 @@ class _EulerSums(NamedTuple):
 def euler_sums(data: Transitions, theta: Floats, series: Integers, options: Options) -> _EulerSums:
     size = theta.shape[1]
     request = Request(options.model._equation, "scoring", form=options.euler_form or None)
-    sums = data.sums(request, theta, series, options.threads)
-    both = size + size * (size + 1) // 2
-    drift, diffusion, slope = (sums[:, 2 : 2 + both], sums[:, 2 + both : 2 + 2 * both], sums[:, 2 + 2 * both : -1])
-    halves = [part for half in (drift, diffusion) for part in (half[:, :size], symmetric(half[:, size:], size))]
-    return _EulerSums(sums[:, 0], sums[:, 1], halves[0], halves[1], halves[2], halves[3], slope)
+    sums, second = data.sums(request, theta, series, options.threads), 2 + size + size * (size + 1) // 2
+    drift, diffusion = ((sums[:, k : k + size], symmetric(sums[:, k + size :], size)) for k in (2, second))
+    return _EulerSums(sums[:, 0], sums[:, 1], *drift, *diffusion, sums[:, -1 - size : -1])
 
 
 class Candidates(NamedTuple):
@@ -60,7 +59,7 @@ def refine(batch: Batch, theta: Floats, series: Integers, options: Options) -> C
         sums = euler_sums(batch.data, theta, series, options)
         theta, _, change = _least_squares_step(theta, sums, batch.data.sizes[series], options)
         theta = guesses.admissible(theta, options)
-        if not (change > CLOSE_ENOUGH).any():
+        if not any_of(change > CLOSE_ENOUGH):
             break
     if options.model.bounds or options.nonlinear:
         return score(batch, theta, series, options)
@@ -84,8 +83,6 @@ def score(
     iterations: int = ITERATIONS,
     keeps_signs: bool = False,
 ) -> Candidates:
-    """With ``keeps_signs``, all coefficients of the diffusion move by factors, which crosses orders of magnitude."""
-
     def objective(theta: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
         at = euler_sums(batch.data, theta, series[rows], options)
         return (
@@ -99,10 +96,8 @@ def score(
         floor = _least_squares_step(trial, sums, batch.data.sizes[series[rows]], options)[0]
         return np.where(np.any((floor < options.lower) | (floor > options.upper), axis=1, keepdims=True), trial, floor)
 
-    role = roles(options.model._equation)
-    logarithmic = options.among_free(role.coefficients | role.factors if keeps_signs else role.amplitudes)
     bend = to_the_valley if options.has_curved_valleys else None
-    newton = Newton(objective, Coordinates.of(options, logarithmic), iterations, scoring=True, bend=bend)
+    newton = Newton(objective, coordinates_of(options, keeps_signs), iterations, scoring=True, bend=bend)
     theta, value, hessian, status = newton.maximise(
         theta, None, batch.data.sizes[series], np.full(len(theta), CLOSE_ENOUGH)
     )
@@ -121,17 +116,10 @@ def _least_squares_step(
     theta: Floats, sums: _EulerSums, sizes: Integers, options: Options
 ) -> tuple[Floats, Floats, Floats]:
     """The new point, its log-likelihood, and about how many standard errors away it is."""
-    role, linear = roles(options.model._equation), np.array(options.linear.positions, dtype=np.int64)
-    score = sums.drift_score[:, linear]
-    step = matrices.times(matrices.invert_regularised(matrices.restricted(sums.drift_information, linear)), score)
-    theta, explained = options.linear.stepped(theta, step), np.nan_to_num(matrices.dot(step, score))
-    # What the drift's step leaves unexplained, unless that is lost in rounding.
-    variance = np.fmax(sums.squares - explained, 1e-9 * sums.squares) / sizes
-    change, value = np.sqrt(explained / variance), sums.value + explained / 2
-    if (scaled := options.among_free({role.scale} if role.scale in options.free else role.coefficients)).any():
-        degree = matrices.dot(sums.log_diffusion_slope[:, scaled], theta[:, scaled]) / sizes
-        factor = variance ** (0.5 / np.copysign(np.maximum(np.abs(degree), 0.25), degree))
-        theta[:, scaled] *= np.where((factor > 0) & (factor < np.inf), factor, 1)[:, None]
-        change += np.abs(np.log(variance)) * np.sqrt(sizes / 2)
-        value = sums.value + (sums.squares - sizes * (1 + np.log(variance))) / 2
-    return theta, value, change
+    return _core.LinearSteps(options.linear).solved(theta, sums, sizes, _scaled(options))
+
+
+@once_for_the_options
+def _scaled(options: Options) -> Flags:
+    role = roles(options.model._equation)
+    return options.among_free({role.scale} if role.scale in options.free else role.coefficients)

@@ -17,13 +17,14 @@ from amle._modelling.nodes import Call, Node, Parameter, Power, Product, Sum, pa
 from amle._modelling.roles import roles
 from amle._search.periods import Spectrum
 from amle._search.probes import EXTREMES, Probes
-from amle._search.problem import Batch, Options
+from amle._search.problem import Batch, Options, once_for_the_options
 
 _PROBES = 10
 _WIDTHS = {"tan": np.pi, "asin": 2, "acos": 2, "atanh": 2}  # of the stretch on which each is defined
 _OF_POSITIVE_NUMBERS = ("log", "acosh")
 
 
+@once_for_the_options
 def needs_a_search(options: Options) -> bool:
     """False if least squares finds the drift, and the diffusion is a scale times a power of x."""
     equation = options.model._equation

@@ -4,11 +4,11 @@ The judges are log-expansions: they are finite everywhere, and they converge fas
 which also has the exponential's series to cut short.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from amle._arrays import Flags, Floats, Integers
+from amle._arrays import Flags, Floats, Integers, rows_where
 from amle._densities.request import ORDERS_TO_JUDGE, Output
 from amle._likelihood.density import ON_A_MESH, Density, Sums, true_method
 from amle._likelihood.numerical import Effort
@@ -34,8 +34,7 @@ def judge_of(density: Density, ahead: int = ORDERS_TO_JUDGE) -> Density:
     return Density(density.equation, "log_expansion", (density.order or FIRST_AUTOMATIC_ORDER) + ahead)
 
 
-@dataclass(frozen=True)
-class Trial:
+class Trial(NamedTuple):
     """Estimates to be judged, a row each. Flags are for the free parameters."""
 
     data: Transitions
@@ -47,48 +46,48 @@ class Trial:
     pinned: Flags
     entangled: Flags
 
+    def take(self, rows: Integers) -> "Trial":
+        own, flags = Sums._make(column[rows] for column in self.own), (self.pinned[rows], self.entangled[rows])
+        return Trial(self.data, self.series[rows], self.density, self.options, self.theta[rows], own, *flags)
+
     def approximation_error(self, hessian: Floats, euler_information: Floats) -> Floats:
         """The longest component of the step, in standard errors."""
-        everyone = np.arange(len(self.series))
-        pull, judged = self._pull(ORDERS_TO_JUDGE, "gradient", everyone)
+        pull, judged = self._pull(ORDERS_TO_JUDGE, "gradient")
         information = -hessian
-        last = self._step(information, pull, everyone)
+        last = self._step(information, pull)
+        error = matrices.largest(last)
 
         # One transition whose truncated sum is nearly zero walls the estimate in. The wall's curvature would
         # shrink the step to nothing, so there the judge must bring its own Hessian.
-        rough = matrices.largest(self._step(euler_information, pull, everyone))
-        if len(walled := np.flatnonzero(rough > np.maximum(_SUSPECT_RATIO * matrices.largest(last), TARGET_ERROR))):
-            information[walled] = -self._pull(ORDERS_TO_JUDGE, "curvature", walled)[1].matrix
-            last[walled] = self._step(information[walled], pull[walled], walled)
+        rough = matrices.largest(self._step(euler_information, pull))
+        if len(rows := rows_where(rough > np.maximum(_SUSPECT_RATIO * error, TARGET_ERROR))):
+            walled = self.take(rows)
+            information[rows] = -walled._pull(ORDERS_TO_JUDGE, "curvature")[1].matrix
+            last[rows] = walled._step(information[rows], pull[rows])
+            error = matrices.largest(last)
 
-        error = matrices.largest(last)
-        has_two_judges = judge_of(self.density, ORDERS_TO_JUDGE - 1) != judge_of(self.density)
-        if has_two_judges and len(doubtful := np.flatnonzero(error > _PLAINLY_SETTLED)):
-            # Judges that disagree show a series that has not settled, even if the last one moves little.
-            before = self._step(
-                information[doubtful], self._pull(ORDERS_TO_JUDGE - 1, "gradient", doubtful)[0], doubtful
-            )
-            error[doubtful] = np.maximum(error[doubtful], matrices.largest(before - last[doubtful]))
+        # Judges that disagree show a series that has not settled, even if the last one moves little.
+        rows = rows_where(error > _PLAINLY_SETTLED)
+        if len(rows) and judge_of(self.density, ORDERS_TO_JUDGE - 1) != judge_of(self.density):
+            doubtful = self if len(rows) == len(error) else self.take(rows)
+            before = doubtful._step(information[rows], doubtful._pull(ORDERS_TO_JUDGE - 1, "gradient")[0])
+            error[rows] = np.maximum(error[rows], matrices.largest(before - last[rows]))
         if self.options.fixed and self.density.order:
             # Fixed values can lie where the expansion fails, with no free parameter to show it. An error of ε in
             # each log density moves an estimate by roughly ε·√(n/2) standard errors.
             error = np.maximum(error, np.abs(judged.value - self.own.value) / np.sqrt(2 * self.data.sizes[self.series]))
         if may_have_events(equation := self.density.equation) and judge_of(self.density).method == "log_expansion":
             error[np.isfinite(first_events(equation, self.data, self.theta, self.series))] = np.inf
-        return np.where(np.isnan(error), np.inf, error)
+        return np.fmin(error, np.inf)  # in place of NaN
 
-    def _pull(self, ahead: int, output: Output, rows: Integers) -> tuple[Floats, Sums]:
-        """A judge's score less the fit's own, and all its sums."""
-        judge = judge_of(self.density, ahead)
-        sums = judge.sums(output, self.data, self.theta[rows], self.series[rows], self.options.threads)
-        pull = np.where(np.isfinite(sums.value)[:, None], sums.score - self.own.score[rows], np.nan)
-        return pull[:, self.options.free], sums
+    def _pull(self, ahead: int, output: Output) -> tuple[Floats, Sums]:
+        """A judge's score less the fit's own, NaN where the judge is not finite; and all its sums."""
+        sums = judge_of(self.density, ahead).sums(output, self.data, self.theta, self.series, self.options.threads)
+        return (sums.score - self.own.score + 0 * sums.value[:, None]).take(self.options.free, axis=1), sums
 
-    def _step(self, information: Floats, pull: Floats, rows: Integers) -> Floats:
-        pinned, entangled = self.pinned[rows], self.entangled[rows]
-        covariance = matrices.covariance(
-            matrices.without(matrices.restricted(information, self.options.free), pinned), entangled
-        )
-        return np.where(
-            pinned | entangled, 0, matrices.times(covariance, pull) / np.sqrt(matrices.diagonal(covariance))
-        )
+    def _step(self, information: Floats, pull: Floats) -> Floats:
+        information = matrices.without(matrices.restricted(information, self.options.free), self.pinned)
+        covariance = matrices.covariance(information, self.entangled)
+        step = matrices.times(covariance, pull) / np.sqrt(matrices.diagonal(covariance))
+        step[self.pinned | self.entangled] = 0
+        return step

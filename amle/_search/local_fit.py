@@ -1,15 +1,12 @@
 """The maximum of one density's likelihood that lies near the start, for each series of a batch."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from amle._arrays import Flags, Floats, Integers
+from amle._arrays import Flags, Floats, Integers, rows_where
 from amle._densities.request import EXPANSIONS
 from amle._likelihood.density import ON_A_MESH, Density
-from amle._modelling.roles import roles
 from amle._search import guesses, matrices
-from amle._search.coordinates import Coordinates
+from amle._search.coordinates import coordinates_of
 from amle._search.euler import euler_sums
 from amle._search.newton import Maximum, Newton, Objective, Status
 from amle._search.probes import Probes
@@ -43,11 +40,11 @@ def local_fit(
         and start.goal is None
         and not (options.has_curved_valleys and density.method in ON_A_MESH)
     )
-    if may_rescue and len(undefined := np.flatnonzero(best.status == Status.UNDEFINED)):
+    if may_rescue and len(undefined := rows_where(best.status == Status.UNDEFINED)):
         rescued = _nearby_finite(batch, series[undefined], density, theta[undefined], start, options)
         for column, again in zip(best, climb(batch, series[undefined], density, rescued, start, options), strict=True):
             column[undefined] = again
-    if len(lost := np.flatnonzero(best.status >= Status.RAN_AWAY)):
+    if len(lost := rows_where(best.status >= Status.RAN_AWAY)):
         # The start is a better estimate than any point on the way to infinity.
         best.theta[lost] = start.theta[series[lost]]
         sums = density.sums("curvature", batch.data, best.theta[lost], series[lost], options.threads)
@@ -77,7 +74,7 @@ def climb(
         return has_strayed(batch, series[rows], point, start, options)
 
     sizes = batch.data.sizes[series]
-    coordinates = Coordinates.of(options, options.among_free(roles(density.equation).amplitudes))
+    coordinates = coordinates_of(options)
     if density.method == "numerical":
         thrifty = _thrifty(density, batch, series, options)
         newton = Newton(thrifty, coordinates, iterations or _NUMERICAL_ITERATIONS, noise=_NUMERICAL_NOISE)
@@ -96,12 +93,12 @@ def climb(
             objective, coordinates, iterations or _ITERATIONS, strayed=strayed if density.method in EXPANSIONS else None
         )
     if start.goal is not None:
-        newton = replace(newton, goal=start.goal[series])
+        newton = newton._replace(goal=start.goal[series])
     if options.has_curved_valleys:
         newton = _through_valleys(newton, Valleys(Probes.of(batch, series), options))
     # One more Newton step follows, unchecked. The Hessian from before it is then right to about 1e-6.
-    usual = np.clip(1e-9 * sizes, 1e-6, 1e-2)
-    return newton.maximise(theta, start.information[series], sizes, np.maximum(usual, tolerance))
+    usual = np.minimum(1e-9 * sizes, 1e-2)
+    return newton.maximise(theta, start.information[series], sizes, np.maximum(usual, max(tolerance, 1e-6)))
 
 
 def _through_valleys(newton: Newton, valleys: Valleys) -> Newton:
@@ -109,7 +106,7 @@ def _through_valleys(newton: Newton, valleys: Valleys) -> Newton:
         value, score, hessian = newton.objective(point, rows)
         return value, score, hessian + valleys.take(rows).bend_of_the_hessian(point, score)
 
-    return replace(newton, objective=objective, bend=valleys.bent)
+    return newton._replace(objective=objective, bend=valleys.bent)
 
 
 def _thrifty(density: Density, batch: Batch, series: Integers, options: Options) -> Objective:
@@ -118,7 +115,7 @@ def _thrifty(density: Density, batch: Batch, series: Integers, options: Options)
 
     def objective(point: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
         sums = bound.sums("curvature", batch.data, point, series[rows], options.threads)
-        if len(open_ := np.flatnonzero((sums.unresolved > 0) & (sums.value > best[rows] - 1))):
+        if len(open_ := rows_where((sums.unresolved > 0) & (sums.value > best[rows] - 1))):
             mended = density.sums("curvature", batch.data, point[open_], series[rows[open_]], options.threads)
             for column, again in zip(sums, mended, strict=True):
                 column[open_] = again

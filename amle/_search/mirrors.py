@@ -15,7 +15,7 @@ from amle._modelling.nodes import Call, Node, Parameter, Power, parameters, walk
 from amle._modelling.roles import degrees, roles
 from amle._search import matrices
 from amle._search.probes import Probes
-from amle._search.problem import Batch, Options
+from amle._search.problem import Batch, Options, once_for_the_options
 from amle._search.valleys import Valleys, matched
 
 _SAME = 1e-5  # standard errors
@@ -63,6 +63,7 @@ def make_natural(batch: Batch, series: Integers, theta: Floats, options: Options
     return rows[changed]
 
 
+@once_for_the_options
 def _has_mirrors(options: Options) -> bool:
     """A power of x in the diffusion has none, which spares most fits this work."""
     return bool(set(options.nonlinear) - roles(options.model._equation).exponents)

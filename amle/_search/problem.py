@@ -1,9 +1,9 @@
 """What the estimator is asked: a batch of series, and the options that all of them share."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, get_args
+from functools import cached_property, lru_cache, wraps
+from typing import Any, TypeVar, cast, get_args
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from amle._modelling.events import drift_may_have_events
 from amle._modelling.linear_part import LinearPart, linear_part
 from amle._modelling.model import Model, ends
 from amle._modelling.roles import roles
+
+T = TypeVar("T")
 
 COVARIANCE_TYPES = get_args(CovType)
 FIRST_AUTOMATIC_ORDER = 2
@@ -76,6 +78,10 @@ class Options:
     rescues: bool = True  # a start at which the density is undefined gets a look around it
 
     @cached_property
+    def known(self) -> dict[Hashable, object]:
+        return {}
+
+    @cached_property
     def free(self) -> Integers:
         return np.array([p for p in range(len(self.model.params)) if p not in self.fixed], dtype=np.int64)
 
@@ -111,6 +117,18 @@ class Options:
         return np.array([p in positions and p not in self.fixed for p in range(len(self.model.params))], dtype=bool)
 
 
+def once_for_the_options(function: Callable[..., T]) -> Callable[..., T]:
+    """Keep the result with its first argument. It must be plain data, since options are pickled."""
+
+    @wraps(function)
+    def remembering(options: Options, *args: Hashable) -> T:
+        if (key := (function.__name__, *args)) not in options.known:
+            options.known[key] = function(options, *args)
+        return cast(T, options.known[key])
+
+    return remembering
+
+
 def check_options(
     model: Model | str,
     *,
@@ -124,7 +142,19 @@ def check_options(
 ) -> Options:
     if unknown:
         raise TypeError(f"Unknown option {', '.join(unknown)}. Use order, method, start, fixed, cov_type or threads.")
-    model = resolve(model, start, fixed)
+    model, threads = resolve(model, start, fixed), thread_count(threads)
+    if start is None and fixed is None and {type(order), type(method), type(cov_type)} <= {str, int}:
+        return _usual_options(model, order, method, cov_type, threads, id(model))
+    return _options(model, order, method, cov_type, threads, start, fixed)
+
+
+@lru_cache(maxsize=32)
+def _usual_options(model: Model, order: int | str, method: str, cov_type: str, threads: int, _: int) -> Options:
+    """Fits in a loop then share all that is worked out from them. The last argument keeps equal models apart."""
+    return _options(model, order, method, cov_type, threads, None, None)
+
+
+def _options(model: Model, order: Any, method: Any, cov_type: str, threads: int, start: Any, fixed: Any) -> Options:
     any_order, any_method = (isinstance(option, str) and option == "auto" for option in (order, method))
     density = choose_density(
         model._equation, "expansion" if any_method else method, FIRST_AUTOMATIC_ORDER if any_order else order
@@ -138,7 +168,7 @@ def check_options(
                 name = model.params[p]
                 raise ModelError(f"In {argument}, {name}={value:g} is outside its bounds {model.bounds[name]}.")
     choices = any_order and density.method in EXPANSIONS, any_order and any_method
-    return Options(model, density, *choices, begun, held, lower, upper, check_cov_type(cov_type), thread_count(threads))
+    return Options(model, density, *choices, begun, held, lower, upper, check_cov_type(cov_type), threads)
 
 
 def check_cov_type(cov_type: str) -> str:

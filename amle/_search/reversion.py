@@ -2,15 +2,25 @@
 
 import numpy as np
 
-from amle._arrays import Flags, Floats
+from amle._arrays import Flags, Floats, rows_where
 from amle._law.boundaries import is_stationary
 from amle._law.process import Process
-from amle._modelling.evaluation import evaluate, slope
+from amle._modelling.evaluation import evaluate, value_and_slope
 from amle._modelling.nodes import parameters
 from amle._modelling.roles import roles
 from amle._search import matrices
 from amle._search.probes import Probes, mean
-from amle._search.problem import Batch, Options
+from amle._search.problem import Batch, Options, once_for_the_options
+
+
+@once_for_the_options
+def _promise(options: Options) -> tuple[int | None, bool, bool]:
+    """The drift's rate if that is free; whether it is linear with a free slope; and whether it is a mere decay, as
+    -k*x is, which may well end at a boundary."""
+    role, used = roles(options.model._equation), set(parameters(options.model._equation.drift))
+    slopes = used - role.levels
+    has_a_free_slope = role.affine and bool(slopes) and slopes.isdisjoint(options.fixed)
+    return None if role.rate in options.fixed else role.rate, has_a_free_slope, len(used) == 1
 
 
 class Reversion:
@@ -18,31 +28,29 @@ class Reversion:
 
     @np.errstate(all="ignore")
     def __init__(self, theta: Floats, batch: Batch, options: Options) -> None:
-        equation, extremes = options.model._equation, np.stack([batch.low, batch.high])
-        role, self.is_trend = roles(equation), np.zeros(len(theta), dtype=bool)
+        equation, extremes = options.model._equation, np.array([batch.low, batch.high])
+        rate, has_a_free_slope, is_decay = _promise(options)
+        self.is_trend = np.zeros(len(theta), dtype=bool)
         self.is_absent: Flags = self.is_trend.copy()
-        slopes = set(parameters(equation.drift)) - role.levels
         if equation.inputs:  # there is no long-run law to ask
-            if role.affine and slopes and not slopes & set(options.fixed):
+            if has_a_free_slope:
                 self.speed = -mean(Probes.of(batch, np.arange(len(theta))).slopes(equation.drift, theta))
                 self.is_absent = self.speed <= 0
             return
-        drift = evaluate(equation.drift, theta.T, extremes)
-        if role.affine and slopes and not slopes & set(options.fixed):
-            self.speed = (drift[0] - drift[1]) / (batch.high - batch.low)
-            # A trend looks like a slow approach to a mean that the series never reaches.
-            self.is_trend = (self.speed > 0) & (self.speed * batch.duration < 1) & (drift[0] * drift[1] > 0)
-        elif role.rate is not None and role.rate not in options.fixed:
-            self.speed = theta[:, role.rate]
-        else:
+        if not has_a_free_slope and rate is None:
             return
+        drift = evaluate(equation.drift, theta.T, extremes)
+        self.speed = (drift[0] - drift[1]) / (batch.high - batch.low) if has_a_free_slope else theta[:, rate]
+        is_pulled = self.speed > 0
+        if has_a_free_slope:  # a trend looks like a slow approach to a mean that the series never reaches
+            self.is_trend = is_pulled & (self.speed * batch.duration < 1) & (drift[0] * drift[1] > 0)
+            self.is_absent = self.is_trend.copy()
         # Most series are plainly pushed back from both their extremes, which spares asking the law.
-        sigma, sigma_slope = (function(equation.diffusion, theta.T, extremes) for function in (evaluate, slope))
+        sigma, sigma_slope = value_and_slope(equation.diffusion, theta.T, extremes)
         push = drift - sigma * sigma_slope / 2
-        is_decay = len(set(parameters(equation.drift))) == 1  # as in -k*x, which may well end at a boundary
-        is_plain = (self.speed > 0) & ((push[0] > 0) & (push[1] < 0) | is_decay)
-        self.is_absent |= self.is_trend
-        for row in np.flatnonzero(~is_plain & ~self.is_trend & matrices.finite(theta)).tolist():
+        is_plain = is_pulled if is_decay else is_pulled & (push[0] > 0) & (push[1] < 0)
+        rows = rows_where(~(is_plain | self.is_trend))
+        for row in rows[matrices.finite(theta[rows])].tolist() if len(rows) else ():
             process, (low, high) = Process(options.model, theta[row]), extremes[:, row].tolist()
             line = process.line(process.walls(low, within_domain=False), low / 2 + high / 2, high - low)
             self.is_absent[row] = not is_stationary(line)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from amle._arrays import Flags, Floats, Integers
+from amle._arrays import Flags, Floats, Integers, rows_where
 from amle._densities.request import EXPANSIONS, METHODS, TRUE_METHODS
 from amle._modelling import parameters
 from amle._modelling.model import Model
@@ -68,7 +68,7 @@ def _keep_the_higher(best: Estimates, series: Integers, other: Estimates, probes
 def cannot_be_ranked(estimates: Estimates, batch: Batch, options: Options) -> Flags:
     """Whether a rival ties with the estimate, or comes close to it with a plainly different model."""
     gap = estimates.llf - estimates.rival_llf
-    if len(rows := np.flatnonzero(result := gap < CLOSE)):
+    if len(rows := rows_where(result := gap < CLOSE)):
         apart = Probes.of(batch, rows).separation(options.model._equation, estimates.theta[rows], estimates.rival[rows])
         errors = np.sqrt(matrices.diagonal(matrices.invert(estimates.information[rows])))
         off = matrices.largest((estimates.rival - estimates.theta)[rows][:, options.free] / errors)

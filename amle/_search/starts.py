@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amle._arrays import Floats, Integers
+from amle._arrays import Floats, Integers, any_of, rows_where
 from amle._densities.request import AVERAGED
 from amle._modelling.events import may_have_events
 from amle._search import euler, guesses, mirrors
@@ -34,7 +34,7 @@ def given_start(start: Start, options: Options) -> Floats:
 
 def thinned(batch: Batch) -> Batch:
     sizes = batch.data.sizes
-    if sizes.max() <= _LEAST_THINNED:
+    if not any_of(sizes > _LEAST_THINNED):
         return batch
     return replace(batch, data=batch.data.thinned(np.maximum(sizes // _THINNING, _LEAST_THINNED)))
 
@@ -48,8 +48,9 @@ def find_starts(batch: Batch, options: Options, series: Integers | None = None) 
         # A sample of a short time span says little of a nonlinear drift, however many transitions it has.
         part = batch if options.has_curved_valleys else thinned(batch)
         best = euler.refine(part, guesses.plain(batch, series, options), series, options)
-        best.information[:] *= (batch.data.sizes[series] / part.data.sizes[series])[:, None, None]
-        if len(failed := np.flatnonzero(~np.isfinite(best.value))):
+        if part is not batch:
+            best.information[:] *= (batch.data.sizes[series] / part.data.sizes[series])[:, None, None]
+        if len(failed := rows_where(~np.isfinite(best.value))):
             best.put(failed, race(batch, series[failed], replace(options, start={}))[0])
     best.theta[~np.isfinite(best.value)] = np.nan
     if others is not None and len(changed := mirrors.make_natural(batch, series, best.theta, options)):
@@ -62,7 +63,7 @@ def _with_events(start: Start, batch: Batch, options: Options, series: Integers)
     """Euler's coefficients are those at the start of a step, which miss an event within it."""
     if options.euler_form & AVERAGED:
         return start
-    if len(rows := np.flatnonzero(np.isfinite(first_events(options.model._equation, batch.data, start.theta, series)))):
+    if len(rows := rows_where(np.isfinite(first_events(options.model._equation, batch.data, start.theta, series)))):
         again = find_starts(batch, replace(options, euler_form=options.euler_form | AVERAGED), series[rows])
         start.theta[rows], start.information[rows] = again.theta, again.information
         for column, new in zip(start.others or (), again.others or (), strict=False):

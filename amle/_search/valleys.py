@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from amle import _core
 from amle._arrays import Floats, Integers
 from amle._modelling.evaluation import change
 from amle._modelling.events import drift_may_have_events
@@ -74,7 +75,7 @@ def matched(probes: Probes, tree: Node, part: LinearPart, theta: Floats, values:
         return theta
     basis, inverse = _design(probes, tree, part, theta, weights)
     gap = (values - probes.values(tree, theta)) * weights
-    return part.stepped(theta, matrices.times(inverse, mean(basis * gap[:, None]).T))
+    return _core.LinearSteps(part).stepped(theta, matrices.times(inverse, mean(basis * gap[:, None]).T))
 
 
 def _design(probes: Probes, tree: Node, part: LinearPart, theta: Floats, weights: Floats) -> tuple[Floats, Floats]:

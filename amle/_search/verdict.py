@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amle._arrays import Flags, Floats
+from amle._arrays import Flags, Floats, rows_where
 from amle._data.intake import Sample
 from amle._data.observations import Observations, label_text
 from amle._data.pooled import Pooled
@@ -45,11 +45,12 @@ class Verdict:
         self.converged: Flags = estimates.status == Status.CONVERGED
         self.pinned = on_bounds(estimates.theta, options)
         self.reversion = Reversion(estimates.theta, batch, options)
-        flagged = (self.pinned | estimates.entangled).any(axis=1) | self.reversion.is_absent
         self.is_ambiguous = cannot_be_ranked(estimates, batch, options)
-        flagged |= (estimates.unresolved > 0) | self.is_ambiguous
-        self.clocks = wrong_clocks(estimates, batch, options)
-        flagged[list(self.clocks)] = True
+        flagged = self.reversion.is_absent | self.is_ambiguous | (estimates.unresolved > 0)
+        flagged[rows_where(self.pinned | estimates.entangled)] = True
+        self.clocks = wrong_clocks(estimates, batch, options) if batch.rivals else {}
+        for row in self.clocks:
+            flagged[row] = True
         self.reliable: Flags = self.converged & (estimates.error <= RELIABLE_ERROR) & ~flagged
 
     def reasons(self, row: int, sample: Sample | None = None) -> list[Reason]:

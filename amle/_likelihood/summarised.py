@@ -1,0 +1,81 @@
+"""Long series in two passes, where a log-expansion is a sum of (θ alone) × (the data alone).
+
+One pass sums the factors of the data. That density then costs nothing more, so it can give the start and the error
+estimate. From so near a start, one more pass gives all that the fit's own density has to add.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from amle import _core
+from amle._arrays import Flags, Floats, Integers
+from amle._densities.request import Request
+from amle._kernels.panel import Panel
+from amle._likelihood.density import Density, symmetric
+from amle._likelihood.transitions import Transitions
+
+T = TypeVar("T")
+
+_NEAR = 0.02  # standard errors, over which a parabola is as good as a pass
+
+
+class Summarised:
+    """``Transitions`` whose ``chosen`` series answer for ``summary`` from their sums, and remember their last pass."""
+
+    def __init__(self, data: Transitions, chosen: Flags, summary: Density, own: Density, threads: int) -> None:
+        self.data, self.chosen, self.summary, self.own = data, chosen, summary, own
+        self.sizes, series, size = data.sizes, np.flatnonzero(chosen), summary.equation.size
+        found = data.sums(summary.request("statistics"), np.zeros((len(series), size)), series, threads)
+        table = np.zeros((found.shape[1] - 1, len(chosen)))
+        table[:, series] = found[:, :-1].T
+        columns = {f"s{k}": column for k, column in enumerate(table)}
+        self.statistics = Panel.of_columns(columns, np.arange(len(chosen)), np.ones(len(chosen), dtype=np.int64))
+        self.curved = 1 + size + size * (size + 1) // 2  # sums up to the end of the Hessian
+        self.last_theta = np.full((len(chosen), size), np.nan)
+        self.last_sums = np.zeros((len(chosen), 2 * self.curved - size))
+
+    def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
+        if request.output in ("gradient", "curvature") and request == self.summary.request(request.output):
+            shortcut = self._from_the_statistics
+        elif request.output in ("curvature", "scores") and request == self.own.request(request.output):
+            shortcut = self._with_the_outer_product if request.output == "curvature" else self._from_the_last_pass
+        else:
+            return self.data.sums(request, thetas, series, threads)
+        if (is_chosen := self.chosen[series]).all():
+            return shortcut(request, thetas, series, threads)
+        rest = self.data.sums(request, thetas[~is_chosen], series[~is_chosen], threads)
+        result = np.empty((len(series), rest.shape[1]))
+        result[~is_chosen], result[is_chosen] = rest, shortcut(request, thetas[is_chosen], series[is_chosen], threads)
+        return result
+
+    def _from_the_statistics(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
+        sums = self.statistics.sums(request._replace(output="from_statistics"), thetas, series, 1)
+        return sums if request.output == "curvature" else np.hstack([sums[:, : 1 + thetas.shape[1]], sums[:, -1:]])
+
+    def _with_the_outer_product(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
+        sums = self.data.sums(request._replace(output="everything"), thetas, series, threads)
+        self.last_theta[series], self.last_sums[series] = thetas, sums
+        return np.hstack([sums[:, : self.curved], sums[:, -1:]])
+
+    def _from_the_last_pass(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
+        size, last, step = thetas.shape[1], self.last_sums[series], thetas - self.last_theta[series]
+        score, bend = last[:, 1 : 1 + size], _core.times(symmetric(last[:, 1 + size : self.curved], size), step)
+        value = last[:, 0] + (step * (score + bend / 2)).sum(axis=1)
+        result = np.column_stack([value, score + bend, last[:, self.curved :]])
+        if len(far := np.flatnonzero(~(np.abs((step * bend).sum(axis=1)) < _NEAR**2))):
+            result[far] = self.data.sums(request, thetas[far], series[far], threads)
+        return result
+
+    def thinned(self, sizes: Integers) -> Transitions:
+        return self.data.thinned(sizes)
+
+    def take(self, series: Integers) -> Transitions:
+        return self.data.take(series)
+
+    def picked(self, series: Integers, shares: Floats) -> dict[str, Floats]:
+        return self.data.picked(series, shares)
+
+    def each(self, series: int, function: Callable[..., T], *args: Any) -> list[T]:
+        return self.data.each(series, function, *args)
