@@ -14,6 +14,7 @@ from scipy import signal
 import amle
 
 FITS, BATCH = 1500, 125
+BOOTSTRAPS, SHORT_PATHS = 40, 200
 DRIVEN = amle.Model("kappa*(a + b*u - x)", "sigma*exp(c*u)", exog=["u"])
 
 
@@ -66,6 +67,19 @@ def hits(job):
     return [[fit.reliable, *((fit.params - truth).abs() < 1.959964 * fit.bse)] for fit, truth in fits]
 
 
+def corrected(job):
+    """κ as fitted and as corrected, and whether the bootstrap's interval holds the true 1."""
+    steps, seed = job
+    warnings.simplefilter("ignore")
+    random, dt = np.random.default_rng([steps, seed]), 0.25
+    shocks = random.standard_normal((SHORT_PATHS, steps + 1)) * np.append(spread(1, np.inf), [spread(1, dt)] * steps)
+    paths = autoregression(1, dt, shocks) + 3 * random.standard_normal((SHORT_PATHS, 1))
+    fit = amle.fit_pooled("ou", paths, dt, separate=["alpha"], method="exact", threads=1)
+    boot = fit.bootstrap(60, seed=seed)
+    lower, upper = boot.conf_int().loc["kappa"]
+    return fit.params["kappa"], boot.params["kappa"], lower < 1 < upper
+
+
 def main():
     print("| Design | Reliable | Coverage, by parameter |\n|---|---|---|")
     missed = False
@@ -75,6 +89,10 @@ def main():
             reliable, *shares = 100 * np.concatenate(list(batches)).mean(axis=0)
             print(f"| {design} | {reliable:.1f} | {', '.join(f'{share:.1f}' for share in shares)} |", flush=True)
             missed |= not all(93 <= share <= 97 for share in shares)
+        print("\n| Steps in a path | Mean κ | Corrected | Its standard deviation | Coverage |\n|---|---|---|---|---|")
+        for steps in (4, 10, 30):
+            fitted, mended, hit = np.transpose(list(pool.map(corrected, [(steps, seed) for seed in range(BOOTSTRAPS)])))
+            print(f"| {steps} | {fitted.mean():.2f} | {mended.mean():.2f} | {mended.std():.2f} | {hit.mean():.0%} |")
     return int(missed)
 
 

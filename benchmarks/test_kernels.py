@@ -10,12 +10,11 @@ from scipy import special
 
 import amle
 from amle._codegen.bytecode import Stage
-from amle._densities.request import Request
+from amle._densities.request import QUICK, Request
 from amle._kernels import loader, tiers, toolchain
 
 N = 10**6
 CKLS = [*CIR, 0.5]
-DAILY_NODES = 3  # what nearly all daily moves take
 
 PEAK_SOURCE = """
 #include "vector.h"
@@ -40,7 +39,7 @@ def one_pass(model, theta, x, threads=1):
 def operations(code, *stages):
     names = [line.op for part in code.parts if part.stage in stages for line in part.instructions]
     fused = sum(name.startswith("multiply_") or name.endswith("_product") for name in names)
-    return fused + sum(name not in ("at", "point", "column", "running", "running_transposed") for name in names)
+    return fused + sum(name not in ("at", "point", "column") for name in names)
 
 
 def on(monkeypatch, setting, call):
@@ -84,7 +83,8 @@ def test_against_jax(race, report, daily):
     # Ten passes to JAX's one, so that neither is timed mostly on cold caches.
     ten, peer = race(lambda: [own() for _ in range(10)], lambda: peer(CIR))
     own = ten / 10
-    report("CIR `evaluate`, one thread: speed over JAX on all cores", peer / own, "×", "≥ 80", nanoseconds(own, peer))
+    target = "≥ 100" if tiers.setting().variant == "avx512" else "≥ 80"
+    report("CIR `evaluate`, one thread: speed over JAX on all cores", peer / own, "×", target, nanoseconds(own, peer))
 
 
 def test_the_exact_density_against_scipy(race, report, daily):
@@ -138,9 +138,10 @@ def test_share_of_the_peak(race, report, daily, tmp_path, model, theta):
     own, peak = race(one_pass(model, theta, daily), lambda: multiply_adds(ctypes.c_double(0.5)), 21)
     assert seconds(lambda: multiply_adds(ctypes.c_double(0.5))) > 1e-4  # the loop was not optimised away
 
-    code = loader.kernel(Request(getattr(amle.models, model)._equation, "curvature", "expansion", 2)).code
-    once, at_nodes = operations(code, Stage.POINTS, Stage.MOVES), operations(code, Stage.NODES)
-    rate, most = (once + DAILY_NODES * at_nodes) * N / own, PEAK_OPERATIONS / peak
-    count = f"{once}" + (f" + {DAILY_NODES} × {at_nodes}" if at_nodes else "")
+    request = Request(
+        getattr(amle.models, model)._equation, "curvature", "expansion", 2, QUICK if model == "ckls" else None
+    )
+    count = operations(loader.kernel(request).code, Stage.POINTS, Stage.MOVES)
+    rate, most = count * N / own, PEAK_OPERATIONS / peak
     detail = f"{count} operations per transition; {rate / 1e9:.0f} of {most / 1e9:.0f} G/s"
     report(f"{model.upper()} kernel: share of the multiply-add peak", 100 * rate / most, "%", detail=detail)

@@ -168,10 +168,14 @@ def test_times_decide_the_order_of_an_outside_series_in_a_fit_and_in_a_forecast(
     assert result.forecast(3, exog=frame[::-1]).equals(result.forecast(3, exog={"u": u[200:]}))
     with pytest.raises(amle.DataError, match="0 values from 2020-07-19"):
         result.forecast(3, exog=frame[:3])
-    with pytest.raises(amle.DataError, match="no value on 2020-07-19, where the first step starts"):
+    with pytest.raises(amle.DataError, match="no value for 2020-07-19, where the first step starts"):
         result.forecast(2, exog=frame[201:])
     with pytest.raises(amle.DataError, match="not as far apart"):
         result.forecast(3, exog=frame.resample("h").ffill())
+    with pytest.raises(amle.DataError, match="After 2020-07-19, the times"):
+        result.forecast(2, exog=frame.drop(days[201]))
+    with pytest.raises(amle.DataError, match="no value for 200,"):
+        backwards.forecast(2, exog={"u": pd.Series([1, 2], pd.Index([201, 202], name="time"))})
     with pytest.warns(UserWarning, match="by position, although its times are not the data's: they start at 5 and 0"):
         amle.fit(model, pd.Series(x, times), exog={"u": pd.Series(u[:201], times + 5)})
 
@@ -179,3 +183,15 @@ def test_times_decide_the_order_of_an_outside_series_in_a_fit_and_in_a_forecast(
 def test_an_outside_series_that_the_model_does_not_declare():
     with pytest.warns(UserWarning, match=r"exog=\['gas'\]"):
         amle.fit_many(Model("k*(gas - x)", "s"), [PRICE], 1, exog={"gas": GAS})
+
+
+def test_row_numbers_that_disagree_are_pointed_out_and_a_dummy_may_be_boolean():
+    frame = pd.DataFrame({"price": PRICE, "gas": GAS}).reset_index(drop=True)
+    with pytest.raises(DataError, match="label 41 in the row where the data have 40, and one row fewer"):
+        amle.fit(DRIVEN, frame.price, 1, exog=frame.drop(40))
+    with pytest.warns(UserWarning, match="label 1 in the row where the data have 0"):
+        amle.Likelihood(DRIVEN, frame.price[:-1], 1, exog=frame[1:])
+    as_flags, as_numbers = (
+        amle.Likelihood(DRIVEN, PRICE, 1, exog={"gas": each}) for each in (GAS > 4, 1.0 * (GAS > 4))
+    )
+    assert as_flags.loglike(THETA) == as_numbers.loglike(THETA)

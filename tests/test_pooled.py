@@ -214,3 +214,23 @@ def test_a_restarted_season_and_few_clusters_are_pointed_out():
     with pytest.warns(UserWarning, match="t starts anew"):
         result = amle.fit_pooled("seasonal_ou", [whole[:60], whole[60:]], 1 / 12, cov_type="cluster")
     assert any("only 2 paths" in note for note in result.notes)
+
+
+def test_the_correction_holds_on_paths_of_four_steps():
+    paths = amle.simulate("ou", [1, 0, 1], 4, 0.25, paths=2000, seed=0) + np.linspace(-5, 5, 2000)[:, None]
+    with unreliable_fits_allowed():
+        result = amle.fit_pooled("ou", paths, 0.25, separate=["alpha"], method="exact")
+        boot = result.bootstrap(8, seed=0)
+    assert result.params["kappa"] > 4
+    assert boot.params["kappa"] == pytest.approx(1, abs=0.45)
+
+
+def test_every_parameter_can_be_separate_and_a_result_can_be_a_start():
+    model = Model("k*(a + c*sin(2*pi*t) - x)", "s")
+    paths = amle.simulate(model, [3, 1, 2, 1], 80, 0.1, x0=1, paths=2, seed=0)
+    result = amle.fit_pooled(model, paths, 0.1, separate=model.params)
+    assert result.llf == pytest.approx(amle.fit_many(model, paths, 0.1).llf.sum(), abs=1e-3)
+    again = amle.fit_pooled(model, paths, 0.1, separate=model.params, start=result.params)
+    assert again.llf == pytest.approx(result.llf)
+    with pytest.raises(ModelError, match=r"cannot name a\[0\]"):
+        amle.fit_pooled(model, paths, 0.1, separate="a", fixed={"a[0]": 1})

@@ -332,3 +332,30 @@ def test_messages_speak_of_the_time(seasonal):
     with pytest.warns(amle.ConvergenceWarning) as caught:
         amle.fit(Model("k*(a + b*t + c*t^2 + d*t^3 - x)", "s"), dated, method="exact")
     assert any("as in (t - 2025." in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "truth"),
+    [
+        ("k*(m + a*tanh((t - c)/0.01) - x)", "s", {"a": 2}),
+        ("k*(m + a*exp(-((t - c)/0.02)^2) - x)", "s", {"a": 40}),
+        ("k*(m + a*exp(-((c - t)/w)^2) - x)", "s", {"a": 10, "w": 0.15}),
+        ("k*(m - x)", "s*exp(a*tanh((t - c)/0.01))", {"a": 0.6}),
+    ],
+)
+def test_the_date_of_an_event_is_found(drift, diffusion, truth):
+    model, truth = Model(drift, diffusion), truth | {"k": 4, "m": 5, "c": 2011.3, "s": 1}
+    paths = amle.simulate(model, truth, 300, 1 / 12, x0=3, t0=2000, paths=3, seed=0)
+    found, started = (amle.fit_many(model, paths, 1 / 12, t0=2000, method="exact", start=at) for at in (None, truth))
+    assert (found.llf > started.llf - 0.5).all()
+    result = amle.fit(model, paths[0], 1 / 12, t0=2000, method="exact", start=truth)
+    assert not [note for note in result.notes if "c=-" in note]
+
+
+def test_a_forecast_from_weekdays_keeps_to_the_calendar():
+    days, model = pd.bdate_range("2015", periods=2300), Model("k*(a*sin(2*pi*t) - x)", "s")
+    wave = np.sin(2 * np.pi * (days.day_of_year - 1) / 365.25).to_numpy()
+    series = pd.Series(wave + amle.simulate("ou", [100, 0, 0.5], 2299, 1 / 252, seed=0), days)
+    result = amle.fit(model, series[:1500], clock="trading")
+    assert result.forecast(800)["mean"].to_numpy() == pytest.approx(wave[1500:], abs=0.12)
+    assert result.simulate(800, paths=50, seed=0).mean(axis=0)[1:] == pytest.approx(wave[1500:], abs=0.12)

@@ -49,7 +49,7 @@ def fit_pooled(
     FitResult
         ``path(label)`` gives its view of one path.
     """
-    options = check_options(model, **fit_options)
+    options = check_options(model, **_with_plain_names(fit_options))
     names = [separate] if isinstance(separate, str) else separate or ()
     positions = sorted(parameters.by_position(options.model, dict.fromkeys(names, 0), "separate"))
     if held := [options.model.params[p] for p in positions if p in options.fixed]:
@@ -58,6 +58,21 @@ def fit_pooled(
     if positions:
         return with_its_warnings(_fit_separately(sample, positions, options))
     return with_its_warnings(fit_sample(sample if len(sample.paths) > 1 else sample.only_path(), options))
+
+
+def _with_plain_names(fit_options: FitOptions) -> dict[str, Any]:
+    """The ``params`` of an earlier fit can be a start: the values of the paths give way to their median."""
+    given: dict[str, Any] = dict(fit_options)
+    if hasattr(fixed := given.get("fixed", ()), "items") and (
+        own := [key for key, _ in fixed.items() if "[" in str(key)]
+    ):
+        raise ModelError(f"fixed= holds a parameter in all paths, so it cannot name {own[0]}.")
+    if hasattr(start := given.get("start", ()), "items"):
+        groups: dict[str, list[Any]] = {}
+        for name, value in start.items():
+            groups.setdefault(str(name).partition("[")[0], []).append(value)
+        given["start"] = {name: each[0] if len(each) == 1 else np.median(each) for name, each in groups.items()}
+    return given
 
 
 def _fit_separately(sample: Pooled, positions: list[int], options: Options) -> FitResult:

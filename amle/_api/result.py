@@ -12,9 +12,9 @@ from scipy import special
 from amle._api.summary import Summary, summarise
 from amle._arrays import Floats
 from amle._choices import CovType
-from amle._data.inputs import inputs_ahead
+from amle._data.inputs import inputs_ahead, pace_of
 from amle._data.numbers import as_count, as_probability, as_step, generator
-from amle._data.observations import Observations
+from amle._data.observations import Observations, is_date
 from amle._data.pooled import Pooled
 from amle._densities.request import METHODS
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
@@ -39,7 +39,7 @@ from amle._modelling import parameters
 from amle._modelling.model import label
 from amle._search.newton import Status
 from amle._search.verdict import Reason
-from amle._simulation.simulate import given_starts, simulate
+from amle._simulation.simulate import given_starts, paths_of
 from amle._simulation.transition import normal_scores
 
 _RECENT = 30  # dates that show the pace of the data
@@ -224,7 +224,7 @@ class FitResult:
             By default the last observation, and ``t0`` is by default its time.
         """
         process, (x0, t0) = self._fitted.one_process("paths"), self._present(x0, options.pop("t0", None))
-        return simulate(self.model, process.theta, n, self._period() if dt is None else dt, x0=x0, t0=t0, **options)
+        return paths_of(process, n, self._period() if dt is None else dt, self._pace(), x0=x0, t0=t0, **options)
 
     def path(self, label: Any) -> "FitResult":
         """One path of a pooled fit: its own parameters under their plain names, and its own data for figures,
@@ -242,6 +242,19 @@ class FitResult:
             raise DataError(f"Pooled paths have no one last value. Give {needed}, or go on from one with path(label).")
         last_time = float(self._sample.inputs.get("t", [0])[-1])
         return self._sample.last_value if x0 is None else x0, last_time if t0 is None else t0
+
+    def _recent_times(self) -> pd.Index | None:
+        sample = self._sample.load()
+        if sample.origin is not None:
+            return None if sample.origin.times is None else sample.origin.times[-_RECENT:]
+        return sample.index[-_RECENT:] if is_date(sample.span[1]) else None
+
+    def _pace(self) -> float:
+        if "t" not in self._sample.inputs:
+            return 1.0
+        sample = self._sample.load()
+        sample = sample.path(int(sample.count.argmax())) if isinstance(sample, Pooled) else sample
+        return pace_of(sample.inputs["t"], sample.steps)
 
     def _whole(self, what: str) -> Fitted:
         if isinstance(self._fitted, PathFitted):
@@ -375,11 +388,13 @@ class FitResult:
         DataFrame
             A row for each step, with the columns ``mean``, ``2.5%`` and so on.
         """
-        past = self._sample.load().index[-_RECENT:] if x0 is None and t0 is None and self.model.exog else None
+        past = self._recent_times() if x0 is None and t0 is None and self.model.exog else None
         process, (x0, t0) = self._fitted.one_process("forecast"), self._present(x0, t0)
         step, count = self._period() if dt is None else as_step(dt), as_count(steps, "steps", 1)
         levels = [as_probability(level, "A quantile") for level in np.ravel(quantiles).tolist()]
-        inputs = inputs_ahead(self.model, count, step, t0, exog, past if dt is None or past is None else past[-1:])
+        inputs = inputs_ahead(
+            self.model, count, step, t0, exog, past if dt is None or past is None else past[-1:], self._pace()
+        )
         start = float(given_starts(process.held(inputs), x0, 1).ravel()[0])
         return forecast(process, start, count, step, levels, generator(seed), self._options.threads, inputs)
 

@@ -99,6 +99,7 @@ class Graph:
         self.values: list[Value] = []
         self.columns: list[Column] = []
         self.named: dict[str, Value] = {}
+        self.at_hand: set[Value] = set()  # computed for each item anyway, so that their totals take no detour
         self._known: dict[tuple[object, ...], Value] = {}
         self.zero = self.constant(0)
         self.theta = [self._make("theta", (), position, THETA) for position in range(size)]
@@ -182,6 +183,8 @@ class Graph:
             if last.op == "multiply" and last.args[0].op == "constant":
                 return last.args[1] * (first.detail * last.args[0].detail)
             return last if first.equals(1) else None
+        if op == "multiply" and first.op == last.op == "multiply" and first.args[0].op == last.args[0].op == "constant":
+            return first.args[1] * last.args[1] if first.args[0].detail * last.args[0].detail == 1 else None
         if op == "reciprocal":
             if constant and first.detail:
                 return self.constant(1 / first.detail)
@@ -201,6 +204,23 @@ class Graph:
             groups[key] = groups[key] * factor if key in groups else factor
         order = sorted(groups, key=lambda key: (key[0], key[1] == Level.CALL))
         return reduce(mul, (groups[key] for key in order), self.constant(1))
+
+    def spread(self, value: Value, factor: Value) -> Value:
+        """Their product. In a sum of (θ alone) × (the data), the data take the factor, so the derivatives need not."""
+
+        def is_linear(part: Value) -> bool:
+            if part.level == Level.CALL or not part.depends & THETA:
+                return True
+            is_scaled = part.op == "multiply" and min(arg.level for arg in part.args) == Level.CALL
+            return (is_scaled or part.op == "add") and all(map(is_linear, part.args))
+
+        def times(part: Value) -> Value:
+            if part.level == Level.CALL or not part.depends & THETA:
+                return part * factor
+            left, right = sorted(part.args, key=attrgetter("level"))
+            return times(left) + times(right) if part.op == "add" else left * times(right)
+
+        return times(value) if is_linear(value) else value * factor
 
     def where(self, test: Value, if_positive: Operand, otherwise: Operand) -> Value:
         return self.apply("where", test, if_positive, otherwise)
@@ -228,7 +248,9 @@ class Graph:
         if op == "multiply" and min(arg.level for arg in args) == Level.CALL:
             factor, rest = sorted(args, key=lambda arg: arg.level)
             return factor * self.total(rest)
-        if op in ("add", "subtract") and value.has_log_term:
+        if value in self.at_hand:
+            return self._make("total", (value,), 0, value.depends & THETA | TOTAL)
+        if op in ("add", "subtract") and (value.has_log_term or STEP in (args[0].depends, args[1].depends)):
             return self.apply(op, *map(self.total, args))
         if op == "at" and value.has_log_term:
             inner = (self.at(arg, value.detail) for arg in args[0].args)

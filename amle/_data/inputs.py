@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from amle._arrays import Flags, Floats, Inputs
-from amle._data.matching import Several, as_dates, column_of, matched
+from amle._data.dated import axis_of
+from amle._data.matching import Several, as_dates, as_values, column_of, matched
 from amle._data.numbers import as_floats
 from amle._data.observations import Observations, Origin, label_text
 from amle._data.timing import Clock
@@ -78,7 +79,7 @@ def warn_if_undeclared(model: Model, exog: Any) -> None:
 
 
 def inputs_ahead(
-    model: Model, n: int, steps: Floats | float, t0: Any, exog: Any, past: pd.Index | None = None
+    model: Model, n: int, steps: Floats | float, t0: Any, exog: Any, past: pd.Index | None = None, pace: float = 1.0
 ) -> dict[str, Floats]:
     """For ``n`` steps that are to be simulated. ``past`` has the last labels of the data that they go on from."""
     result = {}
@@ -90,31 +91,40 @@ def inputs_ahead(
             )
         result[column] = _finite(values[:n] if values.ndim else np.full(n, values), name)
     if model._equation.has_time:
-        result["t"] = _start(t0) + (np.cumsum(steps) - steps if np.ndim(steps) else steps * np.arange(n))
+        result["t"] = _start(t0) + pace * (np.cumsum(steps) - steps if np.ndim(steps) else steps * np.arange(n))
     return result
 
 
 def _from_date(given: Any, name: str, past: pd.Index | None, n: int) -> Any:
-    """A dated series in order, and without what is past."""
-    if not isinstance(given, pd.Series) or not isinstance(given.index, pd.DatetimeIndex | pd.PeriodIndex):
+    """A series with times in their order, and without what is past."""
+    if not isinstance(given, pd.Series) or (times := axis_of(given, False, "auto").times) is None:
         return given
-    given = given.set_axis(as_dates(given.index)).sort_index(kind="stable")
-    past = None if past is None else as_dates(past)
-    if not isinstance(past, pd.DatetimeIndex):
+    given = given.set_axis(as_dates(times)).sort_index(kind="stable")
+    if past is None or (past := as_dates(past)).dtype.kind not in (
+        "fiu" if times.dtype.kind in "fiu" else given.index.dtype.kind
+    ):
         return given
-    if (past.tz is None) != (given.index.tz is None):
+    if (getattr(past, "tz", None) is None) != (getattr(given.index, "tz", None) is None):
         raise DataError(f"The outside series {name} and the data cannot be matched: only one has a time zone.")
     ahead, since = given[given.index >= past[-1]].iloc[:n], label_text(past[-1])
-    remedy = f"Give its value at the start of each of the {n} steps, by date or as a plain array."
+    remedy = f"Give its value at the start of each of the {n} steps, by time or as a plain array."
     if len(ahead) and ahead.index[0] != past[-1]:
-        raise DataError(f"The outside series {name} has no value on {since}, where the first step starts. {remedy}")
+        raise DataError(f"The outside series {name} has no value for {since}, where the first step starts. {remedy}")
     if len(ahead) < n:
         raise DataError(f"The outside series {name} has {len(ahead)} values from {since} on. {remedy}")
-    if len(past) > 1 and n > 1:
-        own, usual = (each[1:] - each[:-1] for each in (ahead.index, past))
-        if own.max() < usual.min() / _OTHER_PACE or own.min() > usual.max() * _OTHER_PACE:
-            raise DataError(f"The dates of the outside series {name} are not as far apart as the data's. {remedy}")
+    own, usual = (each[1:] - each[:-1] for each in (ahead.index, past))
+    if len(usual) and (is_odd := (own < usual.min() / _OTHER_PACE) | (own > usual.max() * _OTHER_PACE)).any():
+        place = label_text(ahead.index[is_odd.argmax()])
+        raise DataError(
+            f"After {place}, the times of the outside series {name} are not as far apart as the data's. {remedy}"
+        )
     return ahead
+
+
+def pace_of(t: Floats, steps: Floats | float) -> float:
+    """How far ``t`` moves on for each unit of a step. It keeps to the calendar, and 261 weekdays of 1/252 do not."""
+    elapsed, counted = t[-1] - t[0], float(np.broadcast_to(steps, len(t) - 1).sum())
+    return float(elapsed / counted) if abs(elapsed - counted) > counted / (len(t) - 1) else 1.0
 
 
 def inputs_of_moves(model: Model, t0: Any, exog: Any) -> dict[str, Floats]:
@@ -150,4 +160,4 @@ def _by_position(
 ) -> Iterator[tuple[str, str, Floats]]:
     """The column, the name and the values of each outside series."""
     for k, name in enumerate(model.exog):
-        yield f"u{k}", name, as_floats(chosen(column_of(model, exog, name, None), name), f"The outside series {name}")
+        yield f"u{k}", name, as_values(chosen(column_of(model, exog, name, None), name), f"The outside series {name}")

@@ -11,7 +11,7 @@ from amle._data.containers import as_pandas
 from amle._data.dated import axis_of
 from amle._data.inputs import with_inputs
 from amle._data.numbers import as_floats
-from amle._data.observations import WINDOW, Observations, Timing, label_text, without_missing
+from amle._data.observations import WINDOW, Observations, Origin, Timing, label_text, without_missing
 from amle._data.stream import Stream
 from amle._data.timing import Clock, timed_observations
 from amle._errors import DataError
@@ -57,7 +57,8 @@ def with_missing(data: Any, clock: Clock) -> Observations:
         raise DataError(f"data holds {count} series, told apart by {named}. {SEVERAL}")
     axis = axis._replace(notes=(*axis.notes, *data.attrs.get("notes", ())))
     if axis.times is None:
-        return _undated(values, clock, axis.labels, name, axis.notes)
+        undated = _undated(values, clock, axis.labels, name, axis.notes)
+        return replace(undated, origin=Origin(len(values), None, None, axis.labels))
     observations, dropped = (
         timed_observations(values, axis, clock, name),
         data.attrs.get("missing", 0),

@@ -83,11 +83,13 @@ def matched(given: Any, name: str, origin: Origin, several: Several | None) -> F
                 for part, key, own in zip(parts, several.labels, origins, strict=True)
             ]
         )
-    values = as_floats(given, what)
+    values = as_values(given, what)
     if values.ndim != 1:
         raise DataError(f"{what} has the wrong shape {values.shape}: give one value for each observation.")
     if isinstance(given, pd.Series) and (found := _by_index(given, what, origin, several)) is not None:
         return np.append(values, np.nan)[found]
+    if isinstance(given, pd.Series) and origin.labels is not None and origin.length - len(given) in (0, 1):
+        _check_labels(given.index, origin.labels, what)
     for length, places in [(origin.length, rows), *([(several.lengths.max(), several.ranks)] if several else [])]:
         if len(values) in (length, length - 1):  # the last starts no step
             return np.append(values, np.nan)[places]
@@ -95,6 +97,24 @@ def matched(given: Any, name: str, origin: Origin, several: Several | None) -> F
         f"{what} has {len(values)} values and the data have {origin.length}, so they cannot be matched by position. "
         "Give one for each observation, or give both their dates."
     )
+
+
+def as_values(given: Any, what: str) -> Floats:
+    """True and False count as 1 and 0."""
+    kind = getattr(given, "dtype", None)
+    is_dummy = pd.api.types.is_bool_dtype(kind) or (isinstance(given, list) and all(isinstance(v, bool) for v in given))
+    return as_floats(np.multiply(given, 1.0) if is_dummy else given, what)
+
+
+def _check_labels(own: pd.Index, wanted: pd.Index, what: str) -> None:
+    """Row numbers that disagree suggest a series that was sorted, shifted or cut."""
+    if own.dtype.kind not in "iu" or wanted.dtype.kind not in "iu" or own.equals(wanted[: len(own)]):
+        return
+    first = int(np.argmax(own != wanted[: len(own)]))
+    text = f"{what} has the label {own[first]} in the row where the data have {wanted[first]}"
+    if len(own) < len(wanted):
+        raise DataError(f"{text}, and one row fewer. Give it the data's index, or pass its values alone.")
+    warn(f"{text}, but it is matched by position. If that is meant, pass its values alone.", UserWarning)
 
 
 def _for_each_path(given: Any, several: Several, what: str) -> list[Any] | None:

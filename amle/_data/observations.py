@@ -30,6 +30,7 @@ class Origin(NamedTuple):
     length: int
     rows: Integers | None  # None for all of them in order
     times: pd.Index | None
+    labels: pd.Index | None = None  # of a Series whose index is no time
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,10 @@ class Terms:
 
 def log_density(terms: Terms, dt: Value, logarithmic: bool) -> Value:
     graph = dt.graph
-    gaussian = (LOG_TWO_PI + dt.through("log")) * -0.5 + terms.squared_move * (-0.5 / dt)
+    gaussian = (LOG_TWO_PI + dt.through("log")) * -0.5 + graph.spread(terms.squared_move, -0.5 / dt)
     leading = gaussian - terms.log_diffusion + terms.drift_integral
-    scaled = [w * dt**k for k, w in enumerate(terms.series, 1)]
+    is_short = len(terms.series) <= 2  # longer terms have more parts than derivatives
+    scaled = [graph.spread(w, dt**k) if is_short else w * dt**k for k, w in enumerate(terms.series, 1)]
     if logarithmic:
         return leading + graph.sum(scaled)
     paper_terms = [graph.constant(1)]  # c_j δ^j/j!

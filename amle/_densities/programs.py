@@ -6,7 +6,7 @@ import math
 from amle._codegen.assembler import assemble
 from amle._codegen.bytecode import Bytecode
 from amle._codegen.derivatives import Differentiator, upper_triangle
-from amle._codegen.graph import Program, Value
+from amle._codegen.graph import Program, Value, needed_for
 from amle._codegen.separation import separated
 from amle._densities import (
     closed_form,
@@ -85,11 +85,13 @@ def program(request: Request) -> Program:
         graph.columns.clear()
         value = graph.sum(factor * graph.column(f"s{k}") for k, factor in enumerate(factors))
     value = value * graph.column("weight") if request.form == WEIGHTED else value
-    total, derive = graph.total(value), Differentiator(graph)
+    derive = Differentiator(graph)
+    scores = derive.scores(value) if request.output in ("scores", "everything") else []
+    graph.at_hand = set(needed_for(scores)) if request.output == "everything" else set()
+    total = graph.total(value)
     can_be_probed = jets.uses_powers(model) and not model.inputs
     if request.output == "value":
         return Program(graph, [value], [total], can_be_probed)
-    scores = derive.scores(value) if request.output in ("scores", "everything") else []
     outer = [graph.total(scores[i] * scores[j]) for i, j in upper_triangle(len(scores))]
     if request.output == "scores":
         return Program(graph, [value, *scores], [total, *map(graph.total, scores), *outer], can_be_probed)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from amle._arrays import Floats
 from amle._data.numbers import as_count, as_probability
 from amle._data.pooled import Pooled
 from amle._errors import ConvergenceWarning, ModelError, warn
@@ -37,6 +38,7 @@ class Bootstrap:
     bias, bse : Series
         The mean error and the standard deviation of the replications that did not fail. Where a few wild ones
         would decide those, the median error and the standard deviation that the quartiles imply, with a warning.
+        With ``separate`` on short paths, ``bse`` and the intervals also allow for the noise of the correction.
     replications : DataFrame
         Every replication, as ``fit_many`` gives them.
     failed, unreliable : int
@@ -50,6 +52,7 @@ class Bootstrap:
     failed: int
     unreliable: int
     _shift: pd.Series  # the estimates less the values that were simulated
+    _widening: Floats | float  # of the spread of the replications, to that of the corrected estimates
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Basic bootstrap intervals: the replications' quantiles reflected about the estimate.
@@ -71,7 +74,8 @@ class Bootstrap:
         tail = as_probability(alpha, "alpha") / 2
         draws = self.replications.loc[_succeeded(self.replications, self.params.index), self.params.index]
         twice = (2 * (self.params + self.bias) - self._shift).where(self.bse.notna() & (not self._has_too_few))
-        return pd.DataFrame({"lower": twice - draws.quantile(1 - tail), "upper": twice - draws.quantile(tail)})
+        ends = {"lower": twice - draws.quantile(1 - tail), "upper": twice - draws.quantile(tail)}
+        return pd.DataFrame({name: end + (end - self.params) * (self._widening - 1) for name, end in ends.items()})
 
     def __repr__(self) -> str:
         columns = {
@@ -90,8 +94,9 @@ class Bootstrap:
 def bootstrap(fitted: Fitted, reps: int, seed: Any, executor: Any) -> Bootstrap:
     sample, process, names, reps = fitted.sample.load(), fitted.process, list(fitted.params), as_count(reps, "reps", 2)
     options, truth = fitted.options, fitted.values
+    widening: Floats | float = 1.0
     if isinstance(fitted, SeparateFitted):
-        table, truth = separate_bootstrap(fitted, reps, seed, executor)
+        table, truth, widening = separate_bootstrap(fitted, reps, seed, executor)
     else:
         if isinstance(sample, Pooled):
             recipes: list[Any] = [
@@ -137,11 +142,12 @@ def bootstrap(fitted: Fitted, reps: int, seed: Any, executor: Any) -> Bootstrap:
     return Bootstrap(
         corrected,
         bias,
-        draws.std().mask(is_wild, middle_spread).where(is_free),
+        draws.std().mask(is_wild, middle_spread).where(is_free) * widening,
         table,
         failed,
         unreliable,
         estimate - truth,
+        widening,
     )
 
 

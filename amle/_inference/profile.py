@@ -11,6 +11,7 @@ from amle._inference.fitted import Fitted
 from amle._likelihood.density import Density, true_method
 from amle._modelling.roles import roles
 from amle._search import matrices
+from amle._search.estimator import HIGHEST_BEFORE_THE_TRUE_DENSITY
 from amle._search.judge import judge_of
 from amle._search.local_fit import climb
 from amle._search.newton import Status
@@ -102,7 +103,7 @@ class Profile:
         return result
 
     def better_density(self, theta: Floats, has_failed: bool) -> Density | None:
-        """The true one, if the fit chose an expansion that does not hold as far out as these points."""
+        """The next that a fit would try, if its expansion does not hold as far out as these points."""
         if self.density.method not in EXPANSIONS or not self.options.chooses_method:
             return None
         points = np.concatenate([self.top.theta, theta])
@@ -113,6 +114,8 @@ class Profile:
             < _TRUSTED_CHANGE * self.scale**2
         ):
             return None
+        if self.density.order < HIGHEST_BEFORE_THE_TRUE_DENSITY and not has_failed:
+            return replace(self.density, order=self.density.order + 1)
         return Density(self.density.equation, true_method(self.density.equation))
 
     def curve(self, values: Floats) -> Points:

@@ -17,8 +17,9 @@ def compiled(main: tuple[Model, ...] = (*_CLOSED_FORM, models.ckls)) -> list[Req
     for model in main:
         equation, judge = model._equation, ("log_expansion", 2 + ORDERS_TO_JUDGE)
         requests += [Request(equation, "scoring"), Request(equation, "gradient", *judge)]
-        requests += [Request(equation, output, "expansion", 2) for output in _FOR_FITS]
+        requests += [Request(equation, output, "expansion", 2) for output in ("value", "curvature")]
         if model in _QUADRATURE:
+            requests.append(Request(equation, "scores", "expansion", 2))
             requests.append(Request(equation, "value", *judge))  # it checks the quadrature
             requests += [Request(equation, output, "expansion", 2, QUICK) for output in _FOR_FITS]
         else:
@@ -26,6 +27,9 @@ def compiled(main: tuple[Model, ...] = (*_CLOSED_FORM, models.ckls)) -> list[Req
             requests.append(Request(equation, "everything", "expansion", 2))
         if model is models.cir:
             requests.append(Request(equation, "curvature", "exact", form=QUICK))
+        if model in (models.vasicek, models.cir):  # among many monthly series, some need the next order
+            requests.append(Request(equation, "gradient", "log_expansion", 1 + ORDERS_TO_JUDGE))
+            requests.append(Request(equation, "curvature", "expansion", 3))
     return requests
 
 
@@ -42,7 +46,7 @@ def as_bytecode() -> list[Request]:
             requests += [Request(equation, "coefficients", order=depth) for depth in (1, 2)]
         if model in _BESSEL:
             requests += [Request(equation, output, "exact", form=QUICK) for output in _FOR_FITS]
-        requests += [Request(equation, output, "expansion", 3) for output in _FOR_FITS]
+        requests += [Request(equation, output, "expansion", order) for output in _FOR_FITS for order in (2, 3)]
         for order in range(3, 4 + ORDERS_TO_JUDGE):
             requests += [Request(equation, "value", "log_expansion", order)]
             requests += [Request(equation, "gradient", "log_expansion", order)]

@@ -55,6 +55,12 @@ class Density:
         matrix = symmetric(sums[:, 1 + size : -1], 0 if output == "gradient" else size)
         return Sums(sums[:, 0], sums[:, 1 : 1 + size], matrix, sums[:, -1])
 
+    def everything(self, data: Transitions, thetas: Floats, series: Integers, threads: int) -> tuple[Sums, Floats]:
+        """The sums for the output "scores", and the Hessian."""
+        sums, size = data.sums(self.request("everything"), thetas, series, threads), self.equation.size
+        outer = symmetric(sums[:, -1 - size * (size + 1) // 2 :], size)
+        return Sums(sums[:, 0], sums[:, 1 : 1 + size], outer, sums[:, -1]), symmetric(sums[:, 1 + size :], size)
+
     def values(self, data: Transitions, thetas: Floats, series: Integers, threads: int) -> Floats:
         return data.sums(self.request("value"), thetas, series, threads)[:, 0]
 

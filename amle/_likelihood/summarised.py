@@ -39,7 +39,7 @@ class Summarised:
     def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
         if request.output in ("gradient", "curvature") and request == self.summary.request(request.output):
             shortcut = self._from_the_statistics
-        elif request.output in ("curvature", "scores") and request == self.own.request(request.output):
+        elif request.output in ("curvature", "everything") and request == self.own.request(request.output):
             shortcut = self._with_the_outer_product if request.output == "curvature" else self._from_the_last_pass
         else:
             return self.data.sums(request, thetas, series, threads)
@@ -63,7 +63,7 @@ class Summarised:
         size, last, step = thetas.shape[1], self.last_sums[series], thetas - self.last_theta[series]
         score, bend = last[:, 1 : 1 + size], _core.times(symmetric(last[:, 1 + size : self.curved], size), step)
         value = last[:, 0] + (step * (score + bend / 2)).sum(axis=1)
-        result = np.column_stack([value, score + bend, last[:, self.curved :]])
+        result = np.column_stack([value, score + bend, last[:, 1 + size :]])
         if len(far := np.flatnonzero(~(np.abs((step * bend).sum(axis=1)) < _NEAR**2))):
             result[far] = self.data.sums(request, thetas[far], series[far], threads)
         return result

@@ -21,12 +21,16 @@ _MOVES_AT_A_TIME = 1 << 12
 @lru_cache(maxsize=256)
 def may_have_events(equation: Equation) -> bool:
     """False if ``t`` stands only in low powers, waves and exponentials, which cannot be flat and then rise."""
-    return drift_may_have_events(equation) or not all(map(_is_plain, walk(equation.diffusion)))
+    return drift_may_have_events(equation) or bool(sharp_parts(equation.diffusion))
 
 
 @lru_cache(maxsize=256)
 def drift_may_have_events(equation: Equation) -> bool:
-    return not all(map(_is_plain, walk(equation.drift)))
+    return bool(sharp_parts(equation.drift))
+
+
+def sharp_parts(tree: Node) -> list[Node]:
+    return [node for node in walk(tree) if not _is_plain(node)]
 
 
 def _is_plain(node: Node) -> bool:

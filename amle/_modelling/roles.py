@@ -44,8 +44,8 @@ def roles(equation: Equation) -> Roles:
     levels = {
         position
         for node in (*walk(drift), *walk(diffusion))
-        if isinstance(node, Sum) and STATE in map(_unsigned, node.terms)
-        for position in _bare(map(_unsigned, node.terms))
+        if isinstance(node, Sum) and STATE in map(unsigned, node.terms)
+        for position in _bare(map(unsigned, node.terms))
     }
     powers_of_x = [node.exponent for node in walk(diffusion) if isinstance(node, Power) and node.base == STATE]
     scales = [p for p in _factors(diffusion) if p not in in_drift and parameters(diffusion).count(p) == 1]
@@ -68,7 +68,7 @@ def _has_free_exponent(tree: Node) -> bool:
     return isinstance(tree, Power) and varies(tree.base) and bool(parameters(tree.exponent))
 
 
-def _unsigned(tree: Node) -> Node:
+def unsigned(tree: Node) -> Node:
     match tree:
         case Product((sign, rest)) if sign == MINUS_ONE:
             return rest
@@ -124,7 +124,7 @@ def _pair(drift: Node) -> tuple[int, int] | None:
     if not isinstance(drift, Product):
         return None
     rates = _bare(drift.factors)
-    levels = [p for factor in drift.factors if isinstance(factor, Sum) for p in _bare(map(_unsigned, factor.terms))]
+    levels = [p for factor in drift.factors if isinstance(factor, Sum) for p in _bare(map(unsigned, factor.terms))]
     return (rates[0], levels[0]) if len(rates) == len(levels) == 1 and rates != levels else None
 
 

@@ -10,7 +10,7 @@ from amle._likelihood.density import ON_A_MESH, Density
 from amle._modelling.equation import Equation
 from amle._search import matrices
 from amle._search.judge import TARGET_ERROR, Trial, judge_of
-from amle._search.local_fit import local_fit
+from amle._search.local_fit import ends_with_everything, local_fit
 from amle._search.newton import Status
 from amle._search.problem import Batch, Options
 from amle._search.starts import Start
@@ -68,7 +68,10 @@ def fit_with(
     density: Density, batch: Batch, series: Integers, theta: Floats, start: Start, options: Options
 ) -> Estimates:
     top, free, count = local_fit(batch, series, density, theta, start, options), options.free, len(series)
-    final = density.sums("scores", batch.data, top.theta, series, options.threads)
+    if ends_with_everything(density, batch):
+        final, top.hessian[:] = density.everything(batch.data, top.theta, series, options.threads)
+    else:
+        final = density.sums("scores", batch.data, top.theta, series, options.threads)
     outer, is_found = matrices.restricted(final.matrix, free), top.status < Status.RAN_AWAY
     # The scores of parameters that the data cannot separate are collinear at any point, not only at a maximum.
     entangled = matrices.entangled(outer) & is_found[:, None]

@@ -21,7 +21,7 @@ from amle._search.true_fit import true_fit
 
 _HIGHEST_AUTOMATIC_GENERAL_ORDER = 6
 # Deriving and judging higher orders costs more than the true density does, and they often fail too.
-_HIGHEST_BEFORE_THE_TRUE_DENSITY, _ORDER_BEFORE_COMPOSING = 3, 4
+HIGHEST_BEFORE_THE_TRUE_DENSITY, _ORDER_BEFORE_COMPOSING = 3, 4
 # Odd and even orders fail in different ways, so it takes two in a row to show that the series has turned.
 _PATIENCE = 2
 _PATIENCE_WITHOUT_A_MAXIMUM = 3
@@ -60,7 +60,7 @@ def _from_start(batch: Batch, start: Start, options: Options) -> Estimates:
         return best
     has_closed_form = structure(density.equation).family is not None
     if options.chooses_method:
-        _raise_order(best, _HIGHEST_BEFORE_THE_TRUE_DENSITY, batch, start, options)
+        _raise_order(best, HIGHEST_BEFORE_THE_TRUE_DENSITY, batch, start, options)
         if (method := true_method(density.equation)) == "composed":
             _try_log_expansion(best, batch, start, options)
         _take_true_density(best, method, batch, start, options)

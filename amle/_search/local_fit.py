@@ -4,20 +4,23 @@ import numpy as np
 
 from amle._arrays import Flags, Floats, Integers, rows_where
 from amle._densities.request import EXPANSIONS
+from amle._kernels.structure import structure
 from amle._likelihood.density import ON_A_MESH, Density
+from amle._likelihood.summarised import Summarised
+from amle._likelihood.transitions import Moves, Streamed
 from amle._search import guesses, matrices
 from amle._search.coordinates import coordinates_of
 from amle._search.euler import euler_sums
 from amle._search.newton import Maximum, Newton, Objective, Status
 from amle._search.probes import Probes
-from amle._search.problem import Batch, Options
+from amle._search.problem import FIRST_AUTOMATIC_ORDER, Batch, Options
 from amle._search.starts import Start
 from amle._search.valleys import Valleys
 
 _ITERATIONS, _NUMERICAL_ITERATIONS = 200, 60
 _NUMERICAL_NOISE = 1e-8  # its cells and contours change with the parameters
 _COMPOSED_ITERATIONS, _COMPOSED_NOISE = 20, 1e-5  # and so does its number of steps
-_ROUGHLY = 0.1  # standard errors
+_ROUGHLY, _BEFORE_A_NEW_HESSIAN = 0.1, 3e-4  # standard errors
 # A point has run away once Euler's log-likelihood is this much lower per transition than at the start.
 # That is a σ four times larger or half as large, or a drift that is off by 1.4 standard deviations of a move.
 _RUNAWAY_LOSS = 1.0
@@ -32,7 +35,8 @@ def local_fit(
     if density.method == "composed":  # its rough form, at a tenth of the cost, goes most of the way
         rough = climb(batch, series, density.rough(), theta, start, options, _ROUGHLY)
         theta = np.where((rough.status < Status.RAN_AWAY)[:, None], rough.theta, theta)
-    best = climb(batch, series, density, theta, start, options)
+    tolerance = _BEFORE_A_NEW_HESSIAN if ends_with_everything(density, batch) and not options.has_curved_valleys else 0
+    best = climb(batch, series, density, theta, start, options, tolerance)
     # A rival is not worth a rescue. And in a curved valley, its straight steps lead to absurd points.
     may_rescue = (
         options.rescues
@@ -52,8 +56,19 @@ def local_fit(
     return best
 
 
-def has_strayed(batch: Batch, series: Integers, theta: Floats, start: Start, options: Options) -> Flags:
-    here, home = (euler_sums(batch.data, point, series, options).value for point in (theta, start.theta[series]))
+def ends_with_everything(density: Density, batch: Batch) -> bool:
+    """Whether the last pass, for the scores, brings the Hessian too. It does where that costs next to nothing."""
+    is_usual = density.method == "expansion" and density.order == FIRST_AUTOMATIC_ORDER and not density.equation.inputs
+    is_plain = isinstance(batch.data, Moves | Streamed | Summarised)
+    return is_usual and is_plain and structure(density.equation).family is not None
+
+
+def has_strayed(
+    batch: Batch, series: Integers, theta: Floats, start: Start, options: Options, home: Floats | None = None
+) -> Flags:
+    """``home`` is Euler's log-likelihood at the start, if that is known."""
+    home = euler_sums(batch.data, start.theta[series], series, options).value if home is None else home
+    here = euler_sums(batch.data, theta, series, options).value
     return ~(home - here < _RUNAWAY_LOSS * batch.data.sizes[series])
 
 
@@ -71,9 +86,11 @@ def climb(
         return density.sums("curvature", batch.data, point, series[rows], options.threads)[:3]
 
     def strayed(point: Floats, rows: Integers) -> Flags:
-        return has_strayed(batch, series[rows], point, start, options)
+        if len(new := rows[np.isnan(home[rows])]):
+            home[new] = euler_sums(batch.data, start.theta[series[new]], series[new], options).value
+        return has_strayed(batch, series[rows], point, start, options, home[rows])
 
-    sizes = batch.data.sizes[series]
+    sizes, home = batch.data.sizes[series], series * np.nan
     coordinates = coordinates_of(options)
     if density.method == "numerical":
         thrifty = _thrifty(density, batch, series, options)

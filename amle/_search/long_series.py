@@ -5,13 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from amle._arrays import Floats, any_of, rows_where
-from amle._kernels.structure import structure
 from amle._likelihood.summarised import Summarised
-from amle._likelihood.transitions import Moves, Streamed
 from amle._search.judge import judge_of
-from amle._search.local_fit import climb
+from amle._search.local_fit import climb, ends_with_everything
 from amle._search.newton import Status
-from amle._search.problem import FIRST_AUTOMATIC_ORDER, Batch, Options
+from amle._search.problem import Batch, Options
 from amle._search.starts import Start
 
 _LONG = 1 << 15  # transitions; passes over fewer cost less than one more climb
@@ -20,12 +18,10 @@ _FARTHEST = 100  # from zero, in ranges of the data. Beyond it, sums of powers o
 
 def with_a_near_start(batch: Batch, theta: Floats, start: Start, options: Options) -> tuple[Batch, Floats]:
     """It is the maximum of the judge. The batch that comes back spares passes from there on."""
-    density, equation = options.density, options.density.equation
-    if not any_of(chosen := batch.data.sizes >= _LONG) or not isinstance(batch.data, Moves | Streamed):
+    density, chosen = options.density, batch.data.sizes >= _LONG
+    if not any_of(chosen) or not ends_with_everything(density, batch):
         return batch, theta
-    is_usual = density.method == "expansion" and density.order == FIRST_AUTOMATIC_ORDER
-    chosen &= np.maximum(batch.high, -batch.low) < _FARTHEST * (batch.high - batch.low)
-    if not is_usual or equation.inputs or structure(equation).family is None or not any_of(chosen):
+    if not any_of(chosen := chosen & (np.maximum(batch.high, -batch.low) < _FARTHEST * (batch.high - batch.low))):
         return batch, theta
     batch = replace(batch, data=Summarised(batch.data, chosen, judge_of(density), density, options.threads))
     series, theta = rows_where(chosen), theta.copy()

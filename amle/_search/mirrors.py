@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
+from amle._densities.request import AVERAGED
 from amle._modelling.equation import Equation
+from amle._modelling.events import may_have_events
 from amle._modelling.formula import PERIODIC
 from amle._modelling.linear_part import linear_part
 from amle._modelling.nodes import Call, Node, Parameter, Power, parameters, walk
 from amle._modelling.roles import degrees, roles
 from amle._search import matrices
+from amle._search.euler import euler_sums
 from amle._search.probes import Probes
 from amle._search.problem import Batch, Options, once_for_the_options
 from amle._search.valleys import Valleys, matched
@@ -34,6 +37,9 @@ def mirrors_of(batch: Batch, theta: Floats, options: Options) -> list[Floats]:
     probes, found = Probes.of(batch, np.zeros(1, dtype=np.int64)), [theta]
     for change in _symmetries(probes, theta[None], options):
         [image], [holds] = _settled(probes, theta[None], _changed(theta[None], change), options)
+        holds = (
+            holds and _sees_the_same_events(batch, np.zeros(1, dtype=np.int64), theta[None], image[None], options)[0]
+        )
         if holds and not any(np.allclose(image, other, rtol=1e-6, atol=0) for other in found):
             found.append(image)
     return found[1:]
@@ -48,6 +54,7 @@ def make_natural(batch: Batch, series: Integers, theta: Floats, options: Options
     def consider(proposal: Floats) -> None:
         image, holds = _settled(probes, best, proposal, options)
         better = holds & (_oddness(probes, image, options) < _oddness(probes, best, options) - 1e-9)
+        better[better] = _sees_the_same_events(batch, series[rows][better], best[better], image[better], options)
         best[better] = image[better]
 
     changes = _symmetries(probes, best, options)
@@ -67,6 +74,15 @@ def make_natural(batch: Batch, series: Integers, theta: Floats, options: Options
 def _has_mirrors(options: Options) -> bool:
     """A power of x in the diffusion has none, which spares most fits this work."""
     return bool(set(options.nonlinear) - roles(options.model._equation).exponents)
+
+
+def _sees_the_same_events(batch: Batch, series: Integers, theta: Floats, image: Floats, options: Options) -> Flags:
+    """The probes would miss a pulse, so that takes all the data."""
+    if not len(series) or not may_have_events(options.model._equation):
+        return np.ones(len(series), dtype=bool)
+    averaged = replace(options, euler_form=AVERAGED)
+    own, other = (euler_sums(batch.data, each, series, averaged).value for each in (theta, image))
+    return np.abs(own - other) < _SAME
 
 
 def _changed(theta: Floats, change: _Change) -> Floats:

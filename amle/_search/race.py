@@ -10,14 +10,14 @@ import numpy as np
 
 from amle._arrays import Flags, Floats, Integers
 from amle._modelling.nodes import Product, Sum, parameters
-from amle._search import euler, guesses
+from amle._search import dates, euler, guesses
 from amle._search.euler import CLOSE_ENOUGH, Candidates
 from amle._search.periods import frequencies
 from amle._search.probes import Probes
 from amle._search.problem import Batch, Options
 
 _GUESSES = (8, 32, 64, 128, 192)  # by the number of nonlinear parameters
-_HEAT_SHARE, _LEAST_IN_THE_HEAT, _HEAT_STEPS = 6, 8, 5
+_HEAT_SHARE, _LEAST_IN_THE_HEAT, _MOST_IN_THE_HEAT, _HEAT_STEPS = 6, 8, 32, 5
 _FINALISTS, _WAYSIDE = 5, 3
 _MOST_TRANSITIONS = 1 << 17  # for all but the finalists
 _SERIES_AT_A_TIME = 128
@@ -74,6 +74,8 @@ class _Race:
             leaders = self._ranked(leaders, _FINALISTS, are_distinct=True)
             theta = guesses.nudged(leaders.theta[::_FINALISTS], periods, _NUDGES, self.options, seed)
             leaders = self._joined(leaders, self._heat(theta)[1])
+        for date in [each for each in dates.event_dates(self.equation) if each.position in self.open] * 2:
+            leaders = self._with_the_best_date(leaders, date)
         leaders = self._ranked(leaders, _FINALISTS, are_distinct=True)
         leaders.theta[self._shortfalls(leaders).ravel() > _HOPELESS] = np.nan
         summits = self._ranked(self._climbed(self.batch, leaders), _FINALISTS, are_distinct=True, is_final=True)
@@ -82,6 +84,17 @@ class _Race:
         theta, value, information, _ = (self._grouped(column)[:, 1:] for column in self._joined(summits, wayside))
         is_summit = np.broadcast_to(np.arange(value.shape[1]) < _FINALISTS - 1, value.shape)
         return best, Others(theta, information, best.value[:, None] - value, is_summit, best.value)
+
+    def _with_the_best_date(self, leaders: Candidates, date: dates.EventDate) -> Candidates:
+        for reach in (None, *dates.reaches(self.batch, self.series)):
+            leaders = self._ranked(leaders, _FINALISTS, are_distinct=True)
+            best = leaders.theta[::_FINALISTS]
+            if reach is None:
+                theta = dates.everywhere(self.batch, self.series, best, date, self.open & date.widths)
+            else:
+                theta = dates.nearby(best, date, reach)
+            leaders = self._joined(leaders, self._heat(guesses.admissible(theta, self.options))[1])
+        return leaders
 
     def _guesses(self, base: Floats, drawn: set[int], seed: int) -> Floats:
         count = _GUESSES[min(len(drawn.intersection(self.options.nonlinear)), len(_GUESSES) - 1)]
@@ -94,7 +107,7 @@ class _Race:
         count = len(theta) // len(self.series)
         theta, value = euler.solved(self.sample, theta, np.repeat(self.series, count), self.options)
         guessed = Candidates(theta, value, np.empty((len(value), 0, 0)), np.zeros(len(value), dtype=bool))
-        leaders = self._ranked(guessed, max(count // _HEAT_SHARE, _LEAST_IN_THE_HEAT))
+        leaders = self._ranked(guessed, min(max(count // _HEAT_SHARE, _LEAST_IN_THE_HEAT), _MOST_IN_THE_HEAT))
         return guessed, self._climbed(self.sample, leaders, _HEAT_STEPS, keeps_signs=True)
 
     def _blocks(self) -> list[set[int]]:

@@ -7,6 +7,7 @@ import numpy as np
 from amle._arrays import Flags, Floats, Integers, rows_where
 from amle._densities.request import EXPANSIONS, METHODS, TRUE_METHODS
 from amle._modelling import parameters
+from amle._modelling.events import may_have_events
 from amle._modelling.model import Model
 from amle._search import matrices
 from amle._search.estimates import Estimates, fit_with
@@ -53,6 +54,10 @@ def _keep_the_higher(best: Estimates, series: Integers, other: Estimates, probes
         np.where(probes.silences_the_noise(equation, each.theta), -np.inf, each.merit) for each in (own, other)
     ]
     is_apart = (probes.separation(equation, own.theta, other.theta) > _APART) & matrices.finite(other.theta)
+    if may_have_events(equation):  # the probes would miss them, but mirrors have the same likelihood
+        errors = np.sqrt(matrices.diagonal(matrices.invert(own.information)))
+        is_off = matrices.largest((other.theta - own.theta)[:, options.free] / errors) > _FAR_APART
+        is_apart |= is_off & (np.abs(own.llf - other.llf) > 1e-4)
     wins = merits[1] > merits[0] + 1e-3
     loser = own.take(np.arange(len(series)))
     loser.put(np.flatnonzero(~wins), other.take(~wins))

@@ -133,7 +133,7 @@ class Separated:
         solution = self.solve(density, theta, may_borrow=request.output in ("value", "gradient"))
         arguments = self.paths.data, solution.theta, self._all, self.options.threads
         if request.output == "value":
-            return np.array([density.values(*arguments).sum() + 0 * solution.sums.value.sum(), 0])
+            return np.array([density.values(*arguments).sum() + 0 * (solution.sums.value.sum() + theta.sum()), 0])
         sums = solution.sums if request.output == "curvature" else density.sums(request.output, *arguments)
         return np.array(
             [sums.value.sum(), *_projected(solution.projection, sums.score, sums.matrix), sums.unresolved.sum()]
@@ -180,14 +180,20 @@ class SeparateFit(NamedTuple):
         return free[(np.abs(vectors[:, values < _ROUNDING]) > 0.1).any(axis=1)]
 
 
+def separated(sample: Pooled, separate: Integers, options: Options, starts: Floats) -> Separated:
+    """``starts`` has a row of θ for each path."""
+    packed, sizes = sample.packed, np.array([sample.nobs])
+    moves = Moves.of_columns(sample.columns, np.cumsum(sample.count) - sample.count, sample.count)
+    paths = Batch(moves, *packed.extremes, packed.durations)
+    return Separated(paths, separate, options, sizes, {_EULER: (-np.inf, starts)})
+
+
 @np.errstate(all="ignore")
 def fit_separately(sample: Pooled, separate: Integers, options: Options) -> SeparateFit:
     """From Euler's fit in which all is shared."""
-    whole, packed = replace(Batch.of_one(sample), rivals={}), sample.packed
-    moves = Moves.of_columns(sample.columns, np.cumsum(sample.count) - sample.count, sample.count)
+    whole = replace(Batch.of_one(sample), rivals={})
     [theta] = find_starts(whole, options).theta
-    starts = {_EULER: (-np.inf, np.tile(theta, (len(sample.count), 1)))}
-    data = Separated(Batch(moves, *packed.extremes, packed.durations), separate, options, whole.data.sizes, starts)
+    data = separated(sample, separate, options, np.tile(theta, (len(sample.count), 1)))
     batch, shared = replace(whole, data=data), [p for p in options.free.tolist() if p not in separate]
 
     def outer(theta: Floats, middle: Floats) -> Options:
@@ -195,7 +201,7 @@ def fit_separately(sample: Pooled, separate: Integers, options: Options) -> Sepa
         return replace(options, fixed=fixed, start={p: float(theta[p]) for p in shared}, rescues=False)
 
     [theta] = euler.refine(batch, theta[None], np.zeros(1, dtype=np.int64), outer(theta, theta)).theta
-    final = outer(theta, np.median(starts[_EULER][1], axis=0))
+    final = outer(theta, np.median(data.best[_EULER][1], axis=0))
     estimates = estimate(batch, final)
     return SeparateFit(
         estimates, batch, final, data.solve(estimates.density(options.model._equation, 0), estimates.theta[0])

@@ -79,11 +79,31 @@ def simulate(
         without ``boundary="absorb"``.
     """
     model = resolve(model, params)
-    process, n = Process(model, parameters.vector(model, params)), as_count(n, "n", 0)
+    process = Process(model, parameters.vector(model, params))
+    return paths_of(process, n, dt, x0=x0, paths=paths, seed=seed, threads=threads, boundary=boundary, t0=t0, exog=exog)
+
+
+def paths_of(
+    process: Process,
+    n: int,
+    dt: Any,
+    pace: float = 1.0,
+    /,
+    *,
+    x0: Any,
+    t0: Any,
+    paths: int | None = None,
+    seed: Any = None,
+    threads: int | None = None,
+    boundary: str = "raise",
+    exog: Any = None,
+) -> Floats:
+    """``t`` moves on by ``pace`` times each step."""
+    n = as_count(n, "n", 0)
     count, steps = 1 if paths is None else as_count(paths, "paths", 1), steps_for(dt, n)
     if boundary not in ("raise", "absorb"):
         raise ModelError(f'boundary must be "raise" or "absorb", not {boundary!r}.')
-    inputs = inputs_ahead(model, max(n, 1), steps, t0, exog)
+    inputs = inputs_ahead(process.model, max(n, 1), steps, t0, exog, pace=pace)
     drawn = draw_paths(process, count, n, steps, x0, generator(seed), thread_count(threads), inputs)
     if (lost := drawn.is_spoiled & ~(drawn.is_absorbed & (boundary == "absorb"))).any():
         raise ModelError(drawn.fate(int(lost.argmax())))
