@@ -1,7 +1,7 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
 """The loops that are too slow in Python; those over the data run without the GIL.
-Each part is a file in ``_native``.
 
+Each part is a file in ``_native``.
 A kernel computes one block of transitions, and a Sweep feeds it. Work comes as jobs: stretches of
 transitions with one parameter vector each. Threads take whole jobs and every job has its own row of
 sums, so the number of threads cannot change a result.

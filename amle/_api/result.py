@@ -12,13 +12,13 @@ from scipy import special
 from amle._api.summary import Summary, summarise
 from amle._arrays import Floats
 from amle._choices import CovType
-from amle._data.inputs import inputs_ahead, pace_of
+from amle._data.inputs import inputs_ahead
 from amle._data.numbers import as_count, as_probability, as_step, generator
-from amle._data.observations import Observations, is_date
+from amle._data.observations import Observations
 from amle._data.pooled import Pooled
 from amle._densities.request import METHODS
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
-from amle._inference import derived, intervals
+from amle._inference import derived, intervals, onward
 from amle._inference.bootstrap import Bootstrap, bootstrap
 from amle._inference.fitted import Fitted, PathFitted
 from amle._inference.forecast import forecast
@@ -41,8 +41,6 @@ from amle._search.newton import Status
 from amle._search.verdict import Reason
 from amle._simulation.simulate import given_starts, paths_of
 from amle._simulation.transition import normal_scores
-
-_RECENT = 30  # dates that show the pace of the data
 
 
 @lru_cache(maxsize=256)
@@ -223,8 +221,16 @@ class FitResult:
         x0 : float or array, optional
             By default the last observation, and ``t0`` is by default its time.
         """
-        process, (x0, t0) = self._fitted.one_process("paths"), self._present(x0, options.pop("t0", None))
-        return paths_of(process, n, self._period() if dt is None else dt, self._pace(), x0=x0, t0=t0, **options)
+        process, (x0, t0) = self._fitted.one_process("paths"), onward.present(self._sample, x0, options.pop("t0", None))
+        return paths_of(
+            process,
+            n,
+            onward.period(self._sample) if dt is None else dt,
+            onward.pace(self._sample),
+            x0=x0,
+            t0=t0,
+            **options,
+        )
 
     def path(self, label: Any) -> "FitResult":
         """One path of a pooled fit: its own parameters under their plain names, and its own data for figures,
@@ -235,36 +241,10 @@ class FitResult:
         view.nobs, view.aic, view.bic, view.notes = self.nobs, self.aic, self.bic, self.notes
         return view
 
-    def _present(self, x0: Any, t0: float | None) -> tuple[Any, float]:
-        """The state and the time to go on from; by default the last."""
-        if isinstance(self._sample, Pooled) and (x0 is None or (t0 is None and "t" in self._sample.inputs)):
-            needed = "x0= and t0=" if "t" in self._sample.inputs else "x0="
-            raise DataError(f"Pooled paths have no one last value. Give {needed}, or go on from one with path(label).")
-        last_time = float(self._sample.inputs.get("t", [0])[-1])
-        return self._sample.last_value if x0 is None else x0, last_time if t0 is None else t0
-
-    def _recent_times(self) -> pd.Index | None:
-        sample = self._sample.load()
-        if sample.origin is not None:
-            return None if sample.origin.times is None else sample.origin.times[-_RECENT:]
-        return sample.index[-_RECENT:] if is_date(sample.span[1]) else None
-
-    def _pace(self) -> float:
-        if "t" not in self._sample.inputs:
-            return 1.0
-        sample = self._sample.load()
-        sample = sample.path(int(sample.count.argmax())) if isinstance(sample, Pooled) else sample
-        return pace_of(sample.inputs["t"], sample.steps)
-
     def _whole(self, what: str) -> Fitted:
         if isinstance(self._fitted, PathFitted):
             raise ModelError(f"{what} is for the whole pooled fit, not for one of its paths.")
         return self._fitted
-
-    def _period(self) -> float:
-        if np.ptp(self.dt) > 1e-9 * np.max(self.dt):
-            raise DataError("The data have unequal time steps, so give the length of a step with dt=.")
-        return float(np.ravel(self.dt)[0])
 
     def _chosen(self, params: Iterable[str] | None) -> list[str]:
         if params is None:
@@ -388,12 +368,18 @@ class FitResult:
         DataFrame
             A row for each step, with the columns ``mean``, ``2.5%`` and so on.
         """
-        past = self._recent_times() if x0 is None and t0 is None and self.model.exog else None
-        process, (x0, t0) = self._fitted.one_process("forecast"), self._present(x0, t0)
-        step, count = self._period() if dt is None else as_step(dt), as_count(steps, "steps", 1)
+        past = onward.recent_times(self._sample) if x0 is None and t0 is None and self.model.exog else None
+        process, (x0, t0) = self._fitted.one_process("forecast"), onward.present(self._sample, x0, t0)
+        step, count = onward.period(self._sample) if dt is None else as_step(dt), as_count(steps, "steps", 1)
         levels = [as_probability(level, "A quantile") for level in np.ravel(quantiles).tolist()]
         inputs = inputs_ahead(
-            self.model, count, step, t0, exog, past if dt is None or past is None else past[-1:], self._pace()
+            self.model,
+            count,
+            step,
+            t0,
+            exog,
+            past if dt is None or past is None else past[-1:],
+            onward.pace(self._sample),
         )
         start = float(given_starts(process.held(inputs), x0, 1).ravel()[0])
         return forecast(process, start, count, step, levels, generator(seed), self._options.threads, inputs)
@@ -408,8 +394,10 @@ class FitResult:
         """
         if isinstance(self._sample, Pooled):
             raise DataError("A fan goes on from one path. Use path(label).plot_forecast.")
-        table, (x0, _) = self.forecast(steps, FAN, **options), self._present(options.get("x0"), None)
-        return plot_forecast(self._fitted.process, self._sample.load(), table, options.get("dt") or self._period(), x0)
+        table, (x0, _) = self.forecast(steps, FAN, **options), onward.present(self._sample, options.get("x0"), None)
+        return plot_forecast(
+            self._fitted.process, self._sample.load(), table, options.get("dt") or onward.period(self._sample), x0
+        )
 
     def bootstrap(self, reps: int = 1000, seed: Any = None, *, executor: Any = None) -> Bootstrap:
         """Correct the bias of the estimates by refitting series simulated from them.

@@ -121,12 +121,6 @@ def _from_date(given: Any, name: str, past: pd.Index | None, n: int) -> Any:
     return ahead
 
 
-def pace_of(t: Floats, steps: Floats | float) -> float:
-    """How far ``t`` moves on for each unit of a step. It keeps to the calendar, and 261 weekdays of 1/252 do not."""
-    elapsed, counted = t[-1] - t[0], float(np.broadcast_to(steps, len(t) - 1).sum())
-    return float(elapsed / counted) if abs(elapsed - counted) > counted / (len(t) - 1) else 1.0
-
-
 def inputs_of_moves(model: Model, t0: Any, exog: Any) -> dict[str, Floats]:
     """Of any shapes."""
     result = {column: _finite(values, name) for column, name, values in _by_position(model, exog)}

@@ -43,7 +43,7 @@ cdef class Coordinates:
     cdef void transform(
         self, const double *theta, const double *origin, double *gradient, double *matrix, bint is_metric
     ) noexcept:
-        """The chain rule, from derivatives in the free θ. A metric, such as the information, has no term from the score."""
+        """The chain rule, from the free θ. A metric, such as the information, has no term from the score."""
         cdef Py_ssize_t i, j, n = self.count, rate = self.rate, level = self.level
         cdef double shear
         for i in range(n):

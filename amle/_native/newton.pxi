@@ -56,7 +56,8 @@ cdef class Ascents:
         self.is_local = self.is_bent or not self.may_stray
         self.size = size
         self.n = n = self.coordinates.count
-        self.theta, self.value, self.hessian = np.array(theta, order="C"), np.empty(count), np.empty((count, size, size))
+        self.theta, self.value = np.array(theta, order="C"), np.empty(count)
+        self.hessian = np.empty((count, size, size))
         self.status, self.rows = np.empty(count, np.int64), np.arange(count, dtype=np.int64)
         self.values, self.hessians, self.statuses, self.active = self.value, self.hessian, self.status, self.rows
         cdef double[:, ::1] thetas = self.theta
