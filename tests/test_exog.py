@@ -125,6 +125,8 @@ def test_the_command_line(driven, tmp_path, capsys):
     model = ["--drift", DRIVEN.drift, "--diffusion", "sigma", "--exog", "gas", "--dt", "1"]
     assert main(["fit", file, *model, "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["llf"] == pytest.approx(driven.llf)
+    assert main(["fit", file, *(word.replace("gas", "oil") for word in model)]) == 2
+    assert "no column 'oil'. Give --exog one of" in capsys.readouterr().err
     assert (
         main(
             [

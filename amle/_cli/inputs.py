@@ -13,6 +13,7 @@ from amle._data.observations import label_text
 from amle._errors import DataError
 from amle._files.reader import read_with_gaps, without_gaps
 from amle._modelling.model import Model
+from amle._tables.options import COLUMN
 
 T = TypeVar("T")
 
@@ -69,9 +70,11 @@ def fit_options(args: Namespace) -> dict[str, Any]:
 def outside_series(args: Namespace) -> dict[str, pd.Series]:
     if args.exog and args.file is None:
         raise UsageError("--exog names columns of a FILE.")
-    return {
-        name: series(Namespace(**vars(args) | {"column": name, "scale": 1.0})).pipe(without_gaps) for name in args.exog
-    }
+    try:
+        read = {name: series(Namespace(**vars(args) | {"column": name, "scale": 1.0})) for name in args.exog}
+    except DataError as error:
+        raise DataError(str(error).replace(COLUMN, "--exog")) from None
+    return {name: without_gaps(each) for name, each in read.items()}
 
 
 def series(args: Namespace) -> pd.Series:
