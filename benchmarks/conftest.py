@@ -53,6 +53,14 @@ def report():
     return add
 
 
+@pytest.fixture(params=["", *[", AVX2"] * (tiers.setting().variant == "avx512")], ids=lambda text: text[2:] or "best")
+def variant(request, monkeypatch):
+    """The best instruction set, and then AVX2, which many users have. It gives the words for a row's name."""
+    if request.param:
+        monkeypatch.setenv("AMLE_KERNELS", "avx2,auto")
+    return request.param
+
+
 @pytest.fixture(scope="session")
 def daily():
     """10⁷ daily transitions of CIR."""

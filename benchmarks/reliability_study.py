@@ -81,7 +81,8 @@ def headline(fits):
 def main():
     with ProcessPoolExecutor() as pool:
         fits = run_study(apply=pool.map)
-    print("| Model | Series | With an exact answer | Reliable and within 0.1 | Reliable, 0.25 off | By the expansion |")
+    shares = "Reliable and within 0.1 | Reliable, but over 0.25 away | By the expansion"
+    print(f"| Model | Series | With an exact answer | {shares} |")
     print("|---|---|---|---|---|---|")
     for family, part in [*fits.groupby("family", sort=False), ("All", fits)]:
         (right, wrong), share = headline(part), (part.method[part.has_answer] == "expansion").mean()

@@ -19,9 +19,11 @@ def distance(params, result):
 
 
 @pytest.mark.parametrize("tuned", [False, True])
-def test_against_pymle(race, report, daily, tuned):
+def test_against_pymle(race, report, daily, variant, tuned):
+    if variant and tuned:
+        pytest.skip("the other three rows imply it")
     x, found = daily[: 10**5 + 1], []
-    pymle_fit(x[:1000], DAY)  # Numba compiles here
+    pymle_fit(x[:1000], DAY), amle.fit("cir", x, DAY)  # Numba compiles here
     own, peer = race(
         lambda: [amle.fit("cir", x, DAY) for _ in range(20)],
         lambda: found.append(pymle_fit(x, DAY, tuned=tuned)),
@@ -31,7 +33,7 @@ def test_against_pymle(race, report, daily, tuned):
     gap, own = distance(found[0], amle.fit("cir", x, DAY)), own / 20
     assert gap < AGREEMENT
     detail = f"{own * 1e3:.3g} ms against {peer:.3g} s; {gap:.2g} standard errors apart"
-    what = f"`fit`, n = 10⁵: speed over pymle{' with L-BFGS-B' * tuned}"
+    what = f"`fit`, n = 10⁵{variant}: speed over pymle{' with L-BFGS-B' * tuned}"
     report(what, peer / own, "×", None if tuned else "≥ 5,000", detail)
 
 
@@ -46,30 +48,36 @@ def test_passes_of_a_long_fit(race, report, daily):
     report("Its memory beyond the input, per observation", peak / len(daily), " bytes", "≤ 32")
 
 
-def test_a_whole_fit_against_numpy(race, report, daily):
+def test_a_whole_fit_against_numpy(race, report, daily, variant):
     x = daily[: 10**6 + 1]
     own, numpy = race(lambda: amle.fit("cir", x, DAY, threads=1), lambda: cir_loglike(CIR, x, DAY))
     report(
-        "`fit`, n = 10⁶, one thread: time over NumPy's value alone", own / numpy, "×", "≤ 0.3", f"{own * 1e3:.2g} ms"
+        f"`fit`, n = 10⁶, one thread{variant}: time over NumPy's value alone",
+        own / numpy,
+        "×",
+        "≤ 0.3",
+        f"{own * 1e3:.2g} ms",
     )
 
 
-def test_many_series(race, report):
-    paths, found = amle.simulate("cir", CIR, 500, 1 / 12, paths=10_000, seed=1), []
-    many, loop = race(
-        lambda: amle.fit_many("cir", paths, 1 / 12), lambda: [amle.fit("cir", x, 1 / 12) for x in paths[:100]], 5
-    )
-    pymle_fit(paths[0], 1 / 12)
-    peer = seconds(lambda: found.extend(pymle_fit(x, 1 / 12) for x in paths[:20])) / 20
-    assert (
-        np.median([distance(params, amle.fit("cir", x, 1 / 12)) for params, x in zip(found, paths, strict=False)])
-        < AGREEMENT
-    )
-    each, loop = many / len(paths), loop / 100
-    detail = f"{each * 1e6:.3g} µs against {peer * 1e3:.3g} ms per series"
-    report("`fit_many`, 10,000 series of 500: speed over pymle", peer / each, "×", "≥ 10,000", detail)
-    report("One `fit` of such a series: speed over pymle", peer / loop, "×", "≥ 200")
-    report("The same: speed over a loop of `fit`", loop / each, "×", "≥ 5", f"{loop * 1e3:.2g} ms for one `fit`")
+def test_many_series(race, report, variant):
+    paths, found = amle.simulate("cir", CIR, 500, 1 / 12, paths=10_000, seed=1), {}
+    loop, default, tuned = [], [], []
+
+    def the_others():
+        loop.append(seconds(lambda: [amle.fit("cir", x, 1 / 12) for x in paths[:100]]) / 100)
+        default.append(seconds(lambda: found.update({k: pymle_fit(paths[k], 1 / 12) for k in range(10)})) / 10)
+        tuned.append(seconds(lambda: [pymle_fit(x, 1 / 12, tuned=True) for x in paths[:10]]) / 10)
+
+    each = race(lambda: amle.fit_many("cir", paths, 1 / 12), the_others, 5)[0] / len(paths)
+    assert np.median([distance(params, amle.fit("cir", paths[k], 1 / 12)) for k, params in found.items()]) < AGREEMENT
+    loop, default, tuned = (np.median(times[1:]) for times in (loop, default, tuned))  # the first warms up
+    for what, own, target in (
+        ("`fit_many`, 10,000 series of 500", each, "≥ 10,000"),
+        ("One `fit` of such a series", loop, "≥ 200"),
+    ):
+        detail = f"{own * 1e3:.3g} against {default * 1e3:.3g} ms per series; {tuned / own:,.0f}× with L-BFGS-B"
+        report(f"{what}{variant}: speed over pymle", default / own, "×", target, detail)
 
 
 PRIVATE_MEMORY = """

@@ -55,12 +55,12 @@ def nanoseconds(*times):
 
 
 @pytest.mark.parametrize(("model", "theta"), [("cir", CIR), ("ckls", CKLS)])
-def test_against_numpy(race, report, daily, model, theta):
+def test_against_numpy(race, report, daily, variant, model, theta):
     assert one_pass(model, theta, daily)()[0] == pytest.approx(cir_loglike(CIR, daily[: N + 1], DAY), rel=1e-12)
     own, numpy = race(one_pass(model, theta, daily), lambda: cir_loglike(CIR, daily[: N + 1], DAY), 21)
     if model == "cir":
         report(
-            "CIR `evaluate`, one thread: speed over NumPy's value alone",
+            f"CIR `evaluate`, one thread{variant}: speed over NumPy's value alone",
             numpy / own,
             "×",
             "≥ 7",
@@ -68,7 +68,7 @@ def test_against_numpy(race, report, daily, model, theta):
         )
     else:
         report(
-            "CKLS `evaluate`, one thread: time over that NumPy baseline",
+            f"CKLS `evaluate`, one thread{variant}: time over that NumPy baseline",
             own / numpy,
             "×",
             "≤ 0.8",
@@ -76,7 +76,7 @@ def test_against_numpy(race, report, daily, model, theta):
         )
 
 
-def test_against_jax(race, report, daily):
+def test_against_jax(race, report, daily, variant):
     own, peer = one_pass("cir", CIR, daily), jax_evaluate(daily[: N + 1], DAY)
     for ours, theirs in zip(own(), peer(CIR), strict=True):
         assert ours == pytest.approx(np.asarray(theirs), rel=1e-6)
@@ -84,10 +84,16 @@ def test_against_jax(race, report, daily):
     ten, peer = race(lambda: [own() for _ in range(10)], lambda: peer(CIR))
     own = ten / 10
     target = "≥ 100" if tiers.setting().variant == "avx512" else "≥ 80"
-    report("CIR `evaluate`, one thread: speed over JAX on all cores", peer / own, "×", target, nanoseconds(own, peer))
+    report(
+        f"CIR `evaluate`, one thread{variant}: speed over JAX on all cores",
+        peer / own,
+        "×",
+        target,
+        nanoseconds(own, peer),
+    )
 
 
-def test_the_exact_density_against_scipy(race, report, daily):
+def test_the_exact_density_against_scipy(race, report, daily, variant):
     (kappa, alpha, sigma), x = CIR, daily[: N + 1]
     scale, index = 2 * kappa / (sigma**2 * -np.expm1(-kappa * DAY)), 2 * kappa * alpha / sigma**2 - 1
     u, v = scale * np.exp(-kappa * DAY) * x[:-1], scale * x[1:]
@@ -95,7 +101,13 @@ def test_the_exact_density_against_scipy(race, report, daily):
     logs = np.log(scale * special.ive(index, z)) + index / 2 * np.log(v / u) - (np.sqrt(u) - np.sqrt(v)) ** 2
     assert exact.loglike(CIR) == pytest.approx(logs.sum(), rel=1e-10)
     own, peer = race(lambda: exact.evaluate(CIR), lambda: special.ive(index, z), 5)
-    report("Exact CIR `evaluate`: time over `scipy.special.ive`", own / peer, "×", "≤ 0.25", nanoseconds(own, peer))
+    report(
+        f"Exact CIR `evaluate`{variant}: time over `scipy.special.ive`",
+        own / peer,
+        "×",
+        "≤ 0.25",
+        nanoseconds(own, peer),
+    )
 
 
 def test_two_threads(race, report, daily):

@@ -72,3 +72,9 @@ def test_quick_forms_agree_with_the_usual_ones_and_leave_the_hard_moves_to_them(
     monkeypatch.setattr(transitions, "_WORTH_A_QUICK_FORM", np.inf)
     for own, usual in zip(found, likelihood.evaluate(theta), strict=True):
         assert own == pytest.approx(usual, rel=1e-9, abs=1e-7)
+
+
+@pytest.mark.parametrize("x", [DAILY + 1e6, amle.simulate("cir", [0.1, 5, 1e-7], 40_000, DAY, x0=1, seed=1)])
+def test_moves_that_drown_in_rounding_are_pointed_out(x):
+    with pytest.warns(amle.ApproximationWarning, match="rounding spoils"):
+        assert not amle.fit("cir", x, DAY).reliable

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from scipy import special
 
 from amle._api.summary import Summary, summarise
 from amle._arrays import Floats
-from amle._choices import CovType
+from amle._choices import CovType, Method
 from amle._data.inputs import inputs_ahead
 from amle._data.numbers import as_count, as_probability, as_step, generator
 from amle._data.observations import Observations
@@ -85,7 +85,8 @@ class FitResult:
     def __init__(self, fitted: Fitted, reasons: list[Reason]) -> None:
         sample, options, estimates = fitted.sample, fitted.options, fitted.estimates
         self._fitted, self._sample, self._options, self._reasons = fitted, sample, options, reasons
-        self.model, self.method, self.cov_type = options.model, METHODS[estimates.method[0]], options.cov_type
+        self.model, self.cov_type = options.model, cast(CovType, options.cov_type)
+        self.method: Method = METHODS[estimates.method[0]]
         self.order, self.dt, self.nobs = int(estimates.order[0]) or None, sample.timing.dt, sample.nobs
         names = _index(fitted.params).view() if fitted.params is self.model.params else pd.Index(fitted.params)
         self.params, self.bse = (

@@ -46,7 +46,7 @@ def log_density(model: Diffusion, graph: MoveGraph, method: str, order: int) -> 
     if family is None:
         raise ModelError(
             f'This model has no exact density. Use method="{"composed" if model.has_time else "numerical"}", or one '
-            "of brownian, gbm, vasicek, exp_ou, cir, three_halves and radial_ou."
+            "of brownian, gbm, vasicek, exp_ou, gompertz, seasonal_ou, cir, three_halves and radial_ou."
         )
     return exact.log_density(model, family, graph)
 

@@ -18,7 +18,8 @@ from amle._likelihood.transitions import Transitions
 
 T = TypeVar("T")
 
-_NEAR = 0.02  # standard errors, over which a parabola is as good as a pass
+# In standard errors, for each transition and at most. Over such a step, the matrices change by about a millionth.
+_NEAR_FOR_EACH, _NEAR = 1e-9, 1e-2
 
 
 class Summarised:
@@ -64,7 +65,8 @@ class Summarised:
         score, bend = last[:, 1 : 1 + size], _core.times(symmetric(last[:, 1 + size : self.curved], size), step)
         value = last[:, 0] + (step * (score + bend / 2)).sum(axis=1)
         result = np.column_stack([value, score + bend, last[:, 1 + size :]])
-        if len(far := np.flatnonzero(~(np.abs((step * bend).sum(axis=1)) < _NEAR**2))):
+        near = np.minimum(_NEAR_FOR_EACH * self.sizes[series], _NEAR)
+        if len(far := np.flatnonzero(~(np.abs((step * bend).sum(axis=1)) < near**2))):
             result[far] = self.data.sums(request, thetas[far], series[far], threads)
         return result
 

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from amle._arrays import Flags, Floats
 from amle._densities.request import TRUE_METHODS
+from amle._kernels.structure import structure
 from amle._likelihood.composed import MOST_STEPS
+from amle._modelling.evaluation import evaluate
 from amle._modelling.nodes import has_state
 from amle._modelling.roles import roles
 from amle._search import matrices
@@ -16,6 +19,7 @@ _MOST_MOVES = 100_000
 _LEAST_MEMORY = 0.01  # an autocorrelation
 _ON_A_RIDGE = 1e3  # the factor by which the other parameters inflate one's variance
 _FAR_FROM_ZERO = 10  # spans of the data
+_ROUNDING_THAT_SHOWS = 0.01  # in log-likelihood
 _NO_EFFECT = 1e-3  # standard errors
 
 
@@ -84,3 +88,11 @@ def far_origin(batch: Batch, row: int, options: Options) -> str:
     if not abs(middle := float(times.mean())) > _FAR_FROM_ZERO * np.ptp(times):
         return ""
     return f" If they belong to a trend, count t from an origin among the data, as in (t - {middle:.6g})."
+
+
+def is_lost_in_rounding(theta: Floats, batch: Batch, options: Options) -> Flags:
+    """The log density of a Bessel process is a difference of terms as large as its dimension."""
+    equation = options.model._equation
+    if (family := structure(equation).family) is None or not family.radial or equation.inputs:
+        return np.zeros(len(theta), dtype=bool)
+    return np.abs(evaluate(family.pull, theta.T, batch.low)) > _ROUNDING_THAT_SHOWS / 1e-16 / np.sqrt(batch.data.sizes)

@@ -46,7 +46,8 @@ class Verdict:
         self.pinned = on_bounds(estimates.theta, options)
         self.reversion = Reversion(estimates.theta, batch, options)
         self.is_ambiguous = cannot_be_ranked(estimates, batch, options)
-        flagged = self.reversion.is_absent | self.is_ambiguous | (estimates.unresolved > 0)
+        self.is_rounded = causes.is_lost_in_rounding(estimates.theta, batch, options)
+        flagged = self.reversion.is_absent | self.is_ambiguous | self.is_rounded | (estimates.unresolved > 0)
         flagged[rows_where(self.pinned | estimates.entangled)] = True
         self.clocks = wrong_clocks(estimates, batch, options) if batch.rivals else {}
         for row in self.clocks:
@@ -63,6 +64,8 @@ class Verdict:
         density = estimates.density(model._equation, row)
         is_true = density.method in TRUE_METHODS
         is_lost = status != Status.CONVERGED or estimates.entangled[row].any()
+        if self.is_rounded[row]:
+            return [Reason(_ROUNDED, ApproximationWarning)]
         if text := causes.sharp_event(estimates, self.batch, row, self.options):
             return [Reason(text, ApproximationWarning)]
         if is_lost and (text := causes.lack_of_memory(self.batch, row, self.options)):
@@ -139,6 +142,10 @@ def separate_reasons(fit: SeparateFit, sample: Pooled) -> list[Reason]:
     return shared + [Reason(text, ConvergenceWarning) for text in texts]
 
 
+_ROUNDED = (
+    "The moves are so small for their level that rounding spoils this model's density. If the level hardly changes, "
+    "use a constant diffusion, as in vasicek, or subtract an offset from the data."
+)
 _TRULY_UNDEFINED = "some transition is impossible, or the model undefined, everywhere near a consistent start."
 _FAILURES = {
     Status.RAN_AWAY: "the approximate likelihood has no maximum near a consistent start, and grows without bound "
