@@ -83,3 +83,13 @@ def test_fixed_values_at_which_the_expansion_fails_are_not_reliable(path):
     with pytest.warns(ApproximationWarning):
         result = amle.fit("cir", path, 1 / 12, fixed=CIR | {"kappa": 20}, order=2)
     assert abs(result.llf - amle.Likelihood("cir", path, 1 / 12, method="exact").loglike(result.params)) > 10
+
+
+def test_rivals_neither_stall_nor_spoil_a_growth_curve_with_little_noise():
+    z, slope = "(x + x^3)", "(1 + 3*x^2)"
+    drift = f"kappa*{z}*(alpha - log({z}))/{slope} - 3*sigma^2*x*{z}^2/{slope}^3"
+    path = amle.simulate("exp_ou", [1, 1.5, 0.01], 100, 1, x0=0.1, seed=387)
+    x = 2 / np.sqrt(3) * np.sinh(np.arcsinh(1.5 * np.sqrt(3) * path) / 3)
+    result = amle.fit(amle.Model(drift, f"sigma*{z}/{slope}", domain=(0, None)), x, 1)
+    assert result.reliable
+    assert distance(result, amle.fit("exp_ou", path, 1, method="exact")) < 0.02

@@ -1,7 +1,7 @@
 """The bootstrap of a fit with values for each path.
 
 On short paths the bias is large and itself depends on the shared parameters. So the replications are not simulated at
-the estimate, but at the shared values whose fits give the estimate on average.
+the estimate, but at the shared values whose paths have their maximum at the estimate on average.
 """
 
 from dataclasses import dataclass, replace

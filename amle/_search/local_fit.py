@@ -81,6 +81,7 @@ def climb(
     options: Options,
     tolerance: float = 0,
     iterations: int | None = None,
+    shuns_chains: bool = False,
 ) -> Maximum:
     def objective(point: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
         return density.sums("curvature", batch.data, point, series[rows], options.threads)[:3]
@@ -93,7 +94,7 @@ def climb(
     sizes, home = batch.data.sizes[series], series * np.nan
     coordinates = coordinates_of(options)
     if density.method == "numerical":
-        thrifty = _thrifty(density, batch, series, options)
+        thrifty = _thrifty(density, batch, series, options, shuns_chains)
         newton = Newton(thrifty, coordinates, iterations or _NUMERICAL_ITERATIONS, noise=_NUMERICAL_NOISE)
     elif density.method == "composed":
         newton, tolerance = (
@@ -126,12 +127,14 @@ def _through_valleys(newton: Newton, valleys: Valleys) -> Newton:
     return newton._replace(objective=objective, bend=valleys.bent)
 
 
-def _thrifty(density: Density, batch: Batch, series: Integers, options: Options) -> Objective:
+def _thrifty(density: Density, batch: Batch, series: Integers, options: Options, shuns_chains: bool) -> Objective:
     """The numerical likelihood, but with no slow work on a point that its upper bound already rejects."""
     bound, best = density.rough(), np.full(len(series), -np.inf)
 
     def objective(point: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
         sums = bound.sums("curvature", batch.data, point, series[rows], options.threads)
+        if shuns_chains:
+            sums.value[sums.unresolved > 0] = np.nan
         if len(open_ := rows_where((sums.unresolved > 0) & (sums.value > best[rows] - 1))):
             mended = density.sums("curvature", batch.data, point[open_], series[rows[open_]], options.threads)
             for column, again in zip(sums, mended, strict=True):

@@ -6,11 +6,13 @@ import numpy as np
 
 from amle._arrays import Flags, Floats, Integers, rows_where
 from amle._densities.request import EXPANSIONS, METHODS, TRUE_METHODS
+from amle._likelihood.density import Density
 from amle._modelling import parameters
 from amle._modelling.events import may_have_events
 from amle._modelling.model import Model
 from amle._search import matrices
 from amle._search.estimates import Estimates, fit_with
+from amle._search.local_fit import climb
 from amle._search.newton import Status
 from amle._search.probes import Probes
 from amle._search.problem import Batch, Options
@@ -38,6 +40,8 @@ def challenge(best: Estimates, others: Others, batch: Batch, options: Options, f
         for density, series in best.by_density(options.model._equation, np.flatnonzero(is_wanted[:, column])):
             part, goal = batch.take(series), np.where(best.merit > -np.inf, best.llf - CLOSE, -np.inf)[series]
             start = Start(others.theta[series, column], others.information[series, column], None, goal)
+            if density.method == "numerical":
+                start.theta[:] = _without_chains(density, part, best.theta[series], start, options)
             other = fit_with(density, part, np.arange(len(series)), start.theta, start, options)
             may_win = ~other.is_settled & ~(other.llf < goal - _MARGIN * (other.merit == -np.inf))
             may_win |= other.status >= Status.RAN_AWAY
@@ -45,6 +49,19 @@ def challenge(best: Estimates, others: Others, batch: Batch, options: Options, f
                 again = Start(start.theta[rows], start.information[rows], None, goal[rows])
                 other.put(rows, from_start(part.take(rows), again, options))
             _keep_the_higher(best, series, other, Probes.of(batch, series), options)
+
+
+def _without_chains(density: Density, batch: Batch, best: Floats, start: Start, options: Options) -> Floats:
+    """Where climbs end that shun the moves which take slow chains of steps; the ``best`` where they end nowhere.
+    Only if the best takes such chains itself can a rival be expected among them."""
+    series, theta = np.arange(len(best)), start.theta.copy()
+    if len(
+        rows := rows_where(density.rough().sums("gradient", batch.data, best, series, options.threads).unresolved == 0)
+    ):
+        top = climb(batch, rows, density, theta[rows], start, options, shuns_chains=True)
+        assert start.goal is not None
+        theta[rows] = np.where((top.value > start.goal[rows] - _MARGIN)[:, None], top.theta, best[rows])
+    return theta
 
 
 def _keep_the_higher(best: Estimates, series: Integers, other: Estimates, probes: Probes, options: Options) -> None:
@@ -58,7 +75,7 @@ def _keep_the_higher(best: Estimates, series: Integers, other: Estimates, probes
         errors = np.sqrt(matrices.diagonal(matrices.invert(own.information)))
         is_off = matrices.largest((other.theta - own.theta)[:, options.free] / errors) > _FAR_APART
         is_apart |= is_off & (np.abs(own.llf - other.llf) > 1e-4)
-    wins = merits[1] > merits[0] + 1e-3
+    wins = (merits[1] > merits[0] + 1e-3) & ~(own.is_settled & (other.unresolved > 0))  # those count too high
     loser = own.take(np.arange(len(series)))
     loser.put(np.flatnonzero(~wins), other.take(~wins))
     is_rival = (
