@@ -75,6 +75,8 @@ def chained(inversion: Inversion, theta: Floats, x0: float, x1: float, dt: float
     first = np.flatnonzero(np.abs(grid.y - ends[0]) < 2 * reach.max())
     last = np.flatnonzero((np.abs(grid.y[grid.is_node] - ends[1]) < 2 * reach.max()) | inversion.wants_tail)
     opening = _Step(inversion, jets(x0, grid.x[first]), grid.weights[first], 0 * first, grid.node[first], len(nodes))
+    if np.isnan(opening.logs).any():
+        return None  # it would spread through the chain, whose inner steps cost far more
     inner = _Step(
         inversion, jets(nodes[starts], grid.x[stops]), grid.weights[stops], starts, grid.node[stops], len(nodes)
     )
