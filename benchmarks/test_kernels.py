@@ -18,14 +18,16 @@ CKLS = [*CIR, 0.5]
 
 PEAK_SOURCE = """
 #include "vector.h"
-double multiply_adds(double start) { /* 12 independent chains hide the latency */
-    V b = SPLAT(start), a[12];
-    for (int i = 0; i < 12; i++) a[i] = SPLAT(i);
-    for (long k = 0; k < 10000000 / LANES; k++) {
-        _Pragma("GCC unroll 12") for (int i = 0; i < 12; i++) a[i] = FMA(a[i], b, b);
-    }
-    for (int i = 1; i < 12; i++) a[0] += a[i];
-    return lane_sum(a[0]);
+/* 12 independent chains hide the latency. They are no array, which the compiler might keep in memory. */
+#define EACH(F) F(0) F(1) F(2) F(3) F(4) F(5) F(6) F(7) F(8) F(9) F(10) F(11)
+#define START(i) V a##i = SPLAT(i);
+#define STEP(i) a##i = FMA(a##i, b, b);
+#define PLUS(i) +a##i
+double multiply_adds(double start) {
+    V b = SPLAT(start);
+    EACH(START)
+    for (long k = 0; k < 10000000 / LANES; k++) { EACH(STEP) }
+    return lane_sum(EACH(PLUS));
 }
 """
 PEAK_OPERATIONS = 2 * 12 * 10**7

@@ -4,6 +4,7 @@ It checks the last commit. It needs ``qemu-user``, and takes Python for aarch64 
 folder. Name some of the parts, ``windows``, ``macos`` and ``aarch64``, to run only those.
 """
 
+import contextlib
 import os
 import shutil
 import sys
@@ -91,7 +92,7 @@ def run_on_aarch64(work: Path) -> None:
 
 
 def main(parts: list[str]) -> None:
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # zig leaves an a.o where it runs
         work = Path(folder)
         os.chmod(work, 0o755)  # apt downloads as a user of its own
         run("git", "clone", "--quiet", ROOT, "source", cwd=work)
