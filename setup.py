@@ -73,11 +73,11 @@ class BuildWithKernels(build_ext):
         from amle._densities.programs import bytecode
 
         codes = {request: bytecode(request) for request in prebuilt.compiled()}
-        texts = list(dict.fromkeys(map(c_source, codes.values())))
-        sources = [self.written(f"kernels_{k}.c", "".join(texts[k::KERNEL_FILES])) for k in range(KERNEL_FILES)]
         objects = {}
         for variant in self.kernel_variants:
             flags = toolchain.kernel_flags(self.command, variant, self.is_x86)
+            texts = list(dict.fromkeys(c_source(code, variant) for code in codes.values()))
+            sources = [self.written(f"{variant}_{k}.c", "".join(texts[k::KERNEL_FILES])) for k in range(KERNEL_FILES)]
             objects[PREBUILT + variant] = [self.compile(source, variant, flags) for source in sources]
 
         lines = ['#include "kernel.h"']

@@ -21,7 +21,10 @@ class Kernel:
 class Columns:
     def __init__(self, kernel: Kernel, inputs: Mapping[str, Floats | float], length: int, is_chained: bool) -> None: ...
 
+def is_constant(column: Floats, first: Integers, count: Integers) -> Flags: ...
+
 class Sweep:
+    may_give_up: bool
     def __init__(
         self,
         kernel: Kernel | None,

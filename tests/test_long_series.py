@@ -68,7 +68,7 @@ def test_quick_forms_agree_with_the_usual_ones_and_leave_the_hard_moves_to_them(
 
     monkeypatch.setattr(transitions.Moves, "sums_of_jobs", counting)
     found = likelihood.evaluate(theta)
-    assert counts == [3, 1]
+    assert counts == [3, 1, 1]
     monkeypatch.setattr(transitions, "_WORTH_A_QUICK_FORM", np.inf)
     for own, usual in zip(found, likelihood.evaluate(theta), strict=True):
         assert own == pytest.approx(usual, rel=1e-9, abs=1e-7)

@@ -32,7 +32,7 @@ PYCONFIG = {
 
 
 def compile_for(system: str, target: str, work: Path) -> None:
-    """All the C, and one generated kernel. Nothing is linked, since that needs the system's own Python."""
+    """All the C, and two generated kernels. Nothing is linked, since that needs the system's own Python."""
     zig, native = [*toolchain.ZIG, "-target", target], work / "source/amle/_native"
     is_x86, headers = toolchain.builds_for_x86(zig), shutil.copytree(sysconfig.get_path("include"), work / target)
     shared = ["-DWITH_X86_VARIANTS"] * is_x86
@@ -41,8 +41,9 @@ def compile_for(system: str, target: str, work: Path) -> None:
     (headers / "pyconfig.h").write_text("#include <sys/types.h>\n" + "".join(f"#define {each}\n" for each in macros))
     run(sys.executable, "-m", "cython", "source/amle/_core.pyx", "-o", "core.c", cwd=work)
     run(*zig, "-O0", "-fno-sanitize=undefined", "-c", "core.c", f"-I{headers}", f"-I{native}", *shared, cwd=work)
-    (work / "kernel.c").write_text(c_source(bytecode(Request(models.ckls._equation, "curvature", "expansion", 2))))
+    codes = [bytecode(Request(model._equation, "curvature", "expansion", 2)) for model in (models.cir, models.ckls)]
     for variant in toolchain.VARIANTS if is_x86 else ["portable"]:
+        (work / "kernel.c").write_text("".join(c_source(code, variant) for code in codes))
         flags = [*toolchain.kernel_flags(zig, variant, is_x86), f"-DVARIANT={variant}", "-DIS_FIRST_VARIANT"]
         for source in (work / "kernel.c", *native.glob("*.c")):
             run(*zig, *flags, *shared, f"-I{native}", "-c", source, "-o", "object.o", cwd=work)

@@ -9,6 +9,10 @@ from enum import IntEnum
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+# A short loop waits on its own results, unless it takes several vectors abreast, line by line.
+_ABREAST = {"portable": 2, "avx2": 2, "avx512": 4}
+_ABREAST_UP_TO = 200  # instructions; each is compiled once more for each of those vectors
+
 
 class Column(NamedTuple):
     name: str
@@ -80,6 +84,10 @@ class Bytecode:
 
     def length(self, *stages: Stage) -> int:
         return sum(len(part.instructions) for part in self.parts if part.stage in stages)
+
+    def abreast(self, variant: str) -> int:
+        """How many vectors its compiled loops over transitions take at once."""
+        return 1 if self.uses_nodes or self.length(Stage.MOVES) > _ABREAST_UP_TO else _ABREAST[variant]
 
     @cached_property
     def symbol(self) -> str:

@@ -1,8 +1,10 @@
 """Print Bytecode as C over vectors, in the words of ``_native/runtime.h``."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
+from itertools import product
 
 import sympy
 from sympy.printing.c import C99CodePrinter
@@ -26,7 +28,7 @@ static void {symbol}_run(const amle_kernel *self, const amle_block *block, void 
     if (own.rows) {{ {row_points} }}
     FOR_TILES(
         {steps}
-        {loop}
+        {moves}
         if (own.rows) {{ {rows} }}
     )
 }}
@@ -36,6 +38,17 @@ static void {symbol}_finish(const amle_kernel *self, void *work, double *sums) {
 EXPORT const amle_kernel {symbol} = {{FIXED_BYTES, NODE_BYTES, {symbol}_prepare, {symbol}_run, {symbol}_finish}};
 """
 
+_CALLS = {
+    Stage.PREPARE: "ONCE({}, theta, 0)",
+    Stage.POINTS: "EACH_POINT({})",
+    Stage.ROW_POINTS: "EACH_POINT({})",
+    Stage.STEPS: "EACH_STEP({})",
+    Stage.MOVES: "EACH_MOVE({})",
+    Stage.NODES: "EACH_MOVE({})",
+    Stage.ROWS: "EACH_MOVE({})",
+    Stage.FINISH: "ONCE({}, 0, sums)",
+}
+
 # Besides the primitives: operations with a value, and statements that write somewhere themselves.
 _EXPRESSIONS = {
     "copy": "{0}",
@@ -43,9 +56,10 @@ _EXPRESSIONS = {
     "multiply_subtract": "FMA({0}, {1}, -{2})",
     "subtract_product": "FMA(-{0}, {1}, {2})",
     "theta": "THETA({detail})",
+    "share": "SPLAT(1.0 / LANES)",
     "point": "POINT({detail})",
-    "column": "COLUMN({detail})",
-    "at": "POINT_AT({source}, {detail})",
+    "column": "COLUMN({detail}, {j})",
+    "at": "POINT_AT({source}, {detail}, {j})",
     "log_total": "log_total({0}, {1}, {detail})",
 }
 _STATEMENTS = {
@@ -78,59 +92,61 @@ def _template(op: str) -> str:
     return str(_VectorPrinter().doprint(PRIMITIVES[op].xreplace(fields)))
 
 
-def c_source(code: Bytecode) -> str:
-    def calls(template: str, *stages: Stage) -> str:
-        return " ".join(
-            template.format(f"{code.symbol}_{i}") for i, part in enumerate(code.parts) if part.stage in stages
-        )
-
+def c_source(code: Bytecode, variant: str) -> str:
+    abreast = code.abreast(variant)
+    functions: list[str] = []
+    calls: dict[Stage, list[str]] = defaultdict(list)
+    for number, part in enumerate(code.parts):
+        name = f"{code.symbol}_{number}"
+        functions += _function(code, name, part, 1)
+        call = _CALLS[part.stage].format(name)
+        if part.stage == Stage.MOVES and abreast > 1:
+            functions += _function(code, f"{name}_abreast", part, abreast)
+            call = f"EACH_MOVE_ABREAST({name}, {abreast})"
+        calls[Stage.MOVES if part.stage == Stage.NODES else part.stage].append(call)
     sizes = {area.name: code.sizes[area] for area in Area if Area.FIXED <= area <= Area.NODES} | {"TOTALS": code.totals}
     return _KERNEL.format(
         symbol=code.symbol,
         sizes="\n".join(f"#undef {name}\n#define {name} {size}" for name, size in sizes.items()),
-        functions="\n".join(
-            line for i, part in enumerate(code.parts) for line in _function(code, f"{code.symbol}_{i}", part)
-        ),
-        prepare=calls("ONCE({}, theta, 0)", Stage.PREPARE),
-        points=calls("EACH_POINT({})", Stage.POINTS),
-        row_points=calls("EACH_POINT({})", Stage.ROW_POINTS),
-        steps=calls("EACH_STEP({})", Stage.STEPS),
-        loop=calls("EACH_MOVE({})", Stage.MOVES, Stage.NODES),
-        rows=calls("EACH_MOVE({})", Stage.ROWS),
-        finish=calls("ONCE({}, 0, sums)", Stage.FINISH),
+        functions="\n".join(functions),
+        **{stage.name.lower(): " ".join(calls[stage]) for stage in Stage},
     )
 
 
-def _function(code: Bytecode, name: str, part: Part) -> Iterator[str]:
+def _function(code: Bytecode, name: str, part: Part, abreast: int) -> Iterator[str]:
     across = [place(line.target)[1] for line in part.instructions if line.op.startswith("across")]
     yield f"{'INLINED' if code.length(*Stage) <= _INLINE_UP_TO else 'SEPARATE'} void {name}(PARAMETERS) {{"
     yield from (f"    V across{slot} = SPLAT(0);" for slot in across)
     yield "    for (int m = 0; m < block->nodes; m++) {" if part.stage == Stage.NODES else "    {"
-    variables: dict[int, str] = {}  # for the operands that this part has written
-    for number, line in enumerate(part.instructions):
-        text = _filled(code, line, variables)
+    variables: list[dict[int, str]] = [{} for _ in range(abreast)]  # for the operands that this part has written
+    for number, (line, j) in enumerate(product(part.instructions, range(abreast))):
+        text = _filled(code, line, variables[j], j)
         if line.op not in _STATEMENTS:
-            variables[line.target] = f"v{number}"
-            is_kept = place(line.target)[0] != Area.LOCALS
-            text = f"const V v{number} = {text};" + (f" {_stored(code, line.target)} = v{number};" if is_kept else "")
+            variables[j][line.target] = f"v{number}"
+            text = f"const V v{number} = {text};"
+            if place(line.target)[0] != Area.LOCALS:
+                text += f" {_stored(code, line.target, j)} = v{number};"
         yield "        " + text
     yield "    }"
-    yield from (f"    MOVES_SLOT({slot}) = across{slot};" for slot in across)
+    yield from (f"    MOVES_SLOT({slot}, 0) = across{slot};" for slot in across)
     yield "}"
 
 
-def _filled(code: Bytecode, line: Instruction, variables: dict[int, str]) -> str:
+def _filled(code: Bytecode, line: Instruction, variables: dict[int, str], j: int) -> str:
     template = _STATEMENTS.get(line.op) or _EXPRESSIONS.get(line.op) or _template(line.op)
-    sources = [variables.get(source) or _stored(code, source) for source in line.sources]
+    sources = [variables.get(source) or _stored(code, source, j) for source in line.sources]
     source_slot = place(line.sources[0])[1] if line.sources else None
-    return template.format(*sources, detail=line.detail, target=place(line.target)[1], source=source_slot)
+    return template.format(*sources, detail=line.detail, target=place(line.target)[1], source=source_slot, j=j)
 
 
-def _stored(code: Bytecode, operand: int) -> str:
+def _stored(code: Bytecode, operand: int, j: int) -> str:
+    """For the ``j``-th of the vectors that are abreast."""
     area, slot = place(operand)
     if area == Area.CONSTANTS:
         return f"SPLAT({_literal(code.constants[slot])})"
-    return ("ABSCISSA", "WEIGHT")[slot] if area == Area.RULE else f"{area.name}_SLOT({slot})"
+    if area == Area.RULE:
+        return ("ABSCISSA", "WEIGHT")[slot]
+    return f"{area.name}_SLOT({slot}, {j})" if area in (Area.STEPS, Area.MOVES) else f"{area.name}_SLOT({slot})"
 
 
 def _literal(number: float) -> str:

@@ -38,6 +38,11 @@ class Differentiator:
             for i in range(len(graph.theta))
         ]
 
+    def forward_scores(self, output: Value) -> list[Value]:
+        """The same, and cheaper after ``hessian``, which has most of the gradients on the way."""
+        found = self._gradient(output)
+        return [found.get(i, self.graph.zero) for i in range(len(self.graph.theta))]
+
     def gradient(self, output: Value) -> list[Value]:
         """The gradient, summed over transitions."""
         adjoints = self._adjoints(output, Level.CALL)

@@ -18,6 +18,7 @@ THETA, STEP, POINT, MOVE, NODE, TOTAL = (1 << bit for bit in range(6))
 MAX_OPERATIONS = 1_000_000
 
 _LOGARITHMS = ("log", "log_positive")
+_DEEPEST_SUM = 16
 
 
 class Level(IntEnum):
@@ -45,8 +46,12 @@ class Value:
         if depends & (POINT | MOVE) and op in _LOGARITHMS:
             self.has_log_term = True
         elif args and (args[0].has_log_term or args[-1].has_log_term):
-            is_scaling = op == "multiply" and Level.CALL in (args[0].level, args[1].level)
-            self.has_log_term = is_scaling or op in ("add", "subtract", "at")
+            self.has_log_term = self.is_scaled or op in ("add", "subtract", "at")
+
+    @property
+    def is_scaled(self) -> bool:
+        """Whether it is a product with a factor that is the same for all items."""
+        return self.op == "multiply" and Level.CALL in (self.args[0].level, self.args[1].level)
 
     def equals(self, number: float) -> bool:
         return self.op == "constant" and self.detail == number
@@ -99,7 +104,6 @@ class Graph:
         self.values: list[Value] = []
         self.columns: list[Column] = []
         self.named: dict[str, Value] = {}
-        self.at_hand: set[Value] = set()  # computed for each item anyway, so that their totals take no detour
         self._known: dict[tuple[object, ...], Value] = {}
         self.zero = self.constant(0)
         self.theta = [self._make("theta", (), position, THETA) for position in range(size)]
@@ -206,19 +210,21 @@ class Graph:
         return reduce(mul, (groups[key] for key in order), self.constant(1))
 
     def spread(self, value: Value, factor: Value) -> Value:
-        """Their product. In a sum of (θ alone) × (the data), the data take the factor, so the derivatives need not."""
+        """Their product. In a sum of (θ alone) × (the data), the data take a factor that differs by item, so
+        the derivatives need not."""
 
         def is_linear(part: Value) -> bool:
             if part.level == Level.CALL or not part.depends & THETA:
                 return True
-            is_scaled = part.op == "multiply" and min(arg.level for arg in part.args) == Level.CALL
-            return (is_scaled or part.op == "add") and all(map(is_linear, part.args))
+            return (part.is_scaled or part.op == "add") and all(map(is_linear, part.args))
 
         def times(part: Value) -> Value:
             if part.level == Level.CALL or not part.depends & THETA:
                 return part * factor
             left, right = sorted(part.args, key=attrgetter("level"))
-            return times(left) + times(right) if part.op == "add" else left * times(right)
+            if part.op == "add":
+                return times(left) + times(right)
+            return left * factor * right if factor.level == Level.CALL else left * times(right)
 
         return times(value) if is_linear(value) else value * factor
 
@@ -245,12 +251,12 @@ class Graph:
         op, args = value.op, value.args
         if value.level == Level.CALL:
             return value * self._make("total", (self.constant(1),), 0, TOTAL)
-        if op == "multiply" and min(arg.level for arg in args) == Level.CALL:
+        if value.is_scaled:
             factor, rest = sorted(args, key=lambda arg: arg.level)
             return factor * self.total(rest)
-        if value in self.at_hand:
-            return self._make("total", (value,), 0, value.depends & THETA | TOTAL)
-        if op in ("add", "subtract") and (value.has_log_term or STEP in (args[0].depends, args[1].depends)):
+        if (known := self._known.get(("total", (value,), 0))) is not None:
+            return known
+        if op in ("add", "subtract") and self._is_summed_by_parts(value):
             return self.apply(op, *map(self.total, args))
         if op == "at" and value.has_log_term:
             inner = (self.at(arg, value.detail) for arg in args[0].args)
@@ -258,6 +264,16 @@ class Graph:
         if op in _LOGARITHMS and value.has_log_term:
             return self._make("total_log", args, op == "log", value.depends & THETA | TOTAL)
         return self._make("total", (value,), 0, value.depends & THETA | TOTAL)
+
+    def _is_summed_by_parts(self, value: Value) -> bool:
+        return value.has_log_term or any(arg.depends == STEP for arg in value.args) or self._has_known_totals(value)
+
+    def _has_known_totals(self, value: Value, depth: int = _DEEPEST_SUM) -> bool:
+        """Whether it is a combination of values whose totals are there already."""
+        if value.level == Level.CALL or ("total", (value,), 0) in self._known:
+            return True
+        is_linear = value.op in ("add", "subtract") or value.is_scaled
+        return is_linear and depth > 0 and all(self._has_known_totals(arg, depth - 1) for arg in value.args)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ class Lowering:
     def __init__(self, graph: Graph, bindings: Mapping[sympy.Expr, Value]) -> None:
         self.graph = graph
         self.known = dict(bindings)
+        self.logarithms: dict[Value, Value] = {}  # that are at hand
 
     def __call__(self, expression: sympy.Expr) -> Value:
         if expression not in self.known:
@@ -40,4 +41,5 @@ class Lowering:
             return self(base) ** int(exponent)
         if (2 * exponent).is_Integer:
             return self(base).through("sqrt") ** int(2 * exponent)
-        return (self(exponent) * self(base).through("log")).through("exp")
+        logarithm = self.logarithms.get(self(base)) or self(base).through("log")
+        return (self(exponent) * logarithm).through("exp")

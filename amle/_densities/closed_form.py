@@ -71,7 +71,8 @@ def terms(model: Diffusion, family: Family, graph: MoveGraph, order: int) -> Ter
     if family.radial:
         a, product_scale, product = -slope * (pull + 0.5), b * scale**2, h0 * h1
         log_ratio = graph.x1.through("log") - graph.x0.through("log")
-        drift_integral = pull * end(family.power) * log_ratio + slope * scale**2 / 2 * ((h1 - h0) * (h1 + h0))
+        squared = model.x ** (2 * family.power)
+        drift_integral = pull * end(family.power) * log_ratio + slope * scale**2 / 2 * (end(squared) - start(squared))
     else:
         # In terms of μ_Y = slope·y, the shift of y and its division by the slope disappear.
         m0, m1 = start(model.unit_drift), end(model.unit_drift)
@@ -83,12 +84,16 @@ def terms(model: Diffusion, family: Family, graph: MoveGraph, order: int) -> Ter
     series = []
     for k in range(1, order + 1):
         w = _series_term(k)
-        of_square, of_product = w.get((2, 0), _RING.zero), w.get((1, 1), _RING.zero)
-        parts = [
-            lowering(of_square.as_expr()) * scale**2 * square,
-            lowering(((of_product + 2 * of_square) // _B).as_expr()) * product_scale * product,
-            a if k == 1 else graph.zero,
-        ]
+        of_square = w.get((2, 0), _RING.zero)
+        of_product = (w.get((1, 1), _RING.zero) + 2 * of_square) // _B
+        if k == 1 and family.radial:  # as one term, which halves the work on its derivatives
+            parts = [a, product_scale * (square / 3 + product)]
+        else:
+            parts = [
+                lowering(of_square.as_expr()) * scale**2 * square,
+                lowering(of_product.as_expr()) * product_scale * product,
+                a if k == 1 else graph.zero,
+            ]
         parts += [lowering(w[i, j].as_expr()) * scale ** (2 * i) * inverse_product**-i for i, j in w if i == j <= 0]
         series.append(graph.sum(parts))
     return Terms(scale**2 * square, drift_integral, log_power_diffusion(model, graph), series)

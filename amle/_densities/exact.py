@@ -1,6 +1,7 @@
 """The exact log density of the closed-form family: a Gaussian or a Bessel law for y."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -21,6 +22,10 @@ _DEBYE_TERMS = 10
 _POWER_TERMS = 45
 _QUICK_FROM, _QUICK_TERMS = 80.0, 6  # good to 1e-13
 _FORGOTTEN, _MOST_HALVINGS = 50.0, 8  # so between 25 and 50 e-folds are kept
+_FAR_FROM, _FAR_TERMS, _FAR_ERROR = 40.0, 10, 1e-13
+
+# log(I_ν(z)·exp(-z)) from ν and two factors of z, of which the second depends on the data alone.
+Bessel = Callable[[Value, Value, Value], Value]
 
 
 class _Step(NamedTuple):
@@ -31,7 +36,7 @@ class _Step(NamedTuple):
     variance: Value
 
 
-def log_density(model: Diffusion, family: Family, graph: MoveGraph, is_quick: bool = False) -> Value:
+def log_density(model: Diffusion, family: Family, graph: MoveGraph, bessel: Bessel | None = None) -> Value:
     start = model.at(graph, graph.x0)
     h0, h1 = transformed_ends(model, family, graph)
     scale, (growth, shift, variance) = start(family.scale), _step(model, family, graph, h0)
@@ -42,10 +47,11 @@ def log_density(model: Diffusion, family: Family, graph: MoveGraph, is_quick: bo
     nu = start(family.pull) - 0.5
     # The boundary reflects for -1 < ν < 0. From -1 down it can only absorb, and that law has the index -ν.
     index = graph.where(nu + 1, nu, -nu)
-    z = scale**2 * growth.through("exp") / variance * (h0 * h1)
-    log_ratio = (h1 / h0).through("log") - growth
-    front = (scale / variance).through("log") + h1.through("log") + nu * log_ratio - gap**2 * (0.5 / variance)
-    return front + (_quick_bessel if is_quick else _log_scaled_bessel)(index, z) - log_diffusion
+    log_ratio = start(family.power) * (graph.x1.through("log") - graph.x0.through("log")) - growth
+    log_end = start(family.power) * graph.x1.through("log")
+    front = (scale / variance).through("log") + log_end + nu * log_ratio - gap**2 * (0.5 / variance)
+    scaled = (bessel or _log_scaled_bessel)(index, scale**2 * growth.through("exp") / variance, h0 * h1)
+    return front + scaled - log_diffusion
 
 
 def moments(model: Diffusion, graph: MoveGraph) -> list[Value]:
@@ -83,18 +89,38 @@ def _step(model: Diffusion, family: Family, graph: MoveGraph, h0: Value) -> _Ste
     return _Step(dt * graph.integral(at(family.slope)), span * graph.integral(later_growth * rate), variance)
 
 
-def _log_scaled_bessel(nu: Value, z: Value) -> Value:
-    """log(I_ν(z)·exp(-z)), which never overflows or underflows."""
-    graph = z.graph
+def _log_scaled_bessel(nu: Value, factor: Value, product: Value) -> Value:
+    """For any arguments. It never overflows or underflows."""
+    graph, z = nu.graph, factor * product
     large = nu**2 + z**2 - _DEBYE_FROM**2
     # The unused branch gets a harmless argument, or its infinities would reach the derivatives.
     debye, power = _debye(nu, graph.where(large, z, _DEBYE_FROM)), _power_series(nu, graph.where(large, 1, z))
     return graph.where(large, debye, power)
 
 
-def _quick_bessel(nu: Value, z: Value) -> Value:
-    """The same at a fifth of the cost, or NaN unless the arguments are large."""
+def quick_bessel(nu: Value, factor: Value, product: Value) -> Value:
+    """At a fifth of the cost, or NaN unless ν or z is large."""
+    z = factor * product
     return _debye(nu, z, _QUICK_TERMS) + z.graph.where(nu**2 + z**2 - _QUICK_FROM**2, 0, math.nan)
+
+
+def far_bessel(nu: Value, factor: Value, product: Value) -> Value:
+    """The logarithm of Hankel's series in 1/z, or NaN unless z is far above ν. With even steps, the derivatives of
+    such a series need only the totals of the powers."""
+    graph, square = nu.graph, nu**2
+    # For f = log(I_ν(z)·exp(-z)·√(2πz)), Bessel's equation is f″ + f′² + 2f′ = (ν² - 1/4)/z². f′ = Σ slopes[k]/z^(k+2).
+    slopes = [(square - 0.25) / 2]
+    for k in range(1, _FAR_TERMS + 2):
+        slopes.append((slopes[-1] * (k + 1) - graph.sum(slopes[i] * slopes[k - 2 - i] for i in range(k - 1))) / 2)
+    *kept, next_one, last = (each / -k * factor**-k for k, each in enumerate(slopes, 1))
+    series = graph.sum(each * product**-k for k, each in enumerate(kept, 1))
+    # The terms can vanish, as at ν = 1/2, where their derivatives do not. The floor on z covers that.
+    least = _FAR_FROM / factor
+    for k, each in enumerate((next_one, last), _FAR_TERMS + 1):
+        bound = ((each / _FAR_ERROR) ** 2).through("log") / (2 * k)
+        least = graph.where(bound - least.through("log"), bound.through("exp"), least)
+    leading = (LOG_TWO_PI + factor.through("log") + product.through("log")) * -0.5
+    return leading + series + graph.where(product - least, 0, math.nan)
 
 
 def _power_series(nu: Value, z: Value) -> Value:

@@ -18,7 +18,7 @@ ORDERS_TO_JUDGE = 2  # a fit of order J is judged by orders J + 1 and J + 2
 # value:        rows and sum of the log density
 # scores:       rows of it and its gradient; their sums and the gradient's outer product
 # gradient:     sums of it and its gradient
-# curvature:    those and its Hessian; ``form`` may be WEIGHTED, and for any of these four, QUICK
+# curvature:    those and its Hessian; ``form`` may be WEIGHTED, and for any of these four, QUICK or QUICKEST
 # everything:   the sums of "curvature", and then the outer product of "scores"
 # statistics:   sums of the data alone, of which a log-expansion in closed form is a linear function
 # from_statistics: the sums of "curvature", from one item with those in its columns s0, s1 and so on
@@ -44,6 +44,7 @@ Output = Literal[
 
 WEIGHTED = 1  # each log density is multiplied by the column ``weight``
 QUICK = 2  # a shorter formula, which gives NaN for a move outside its range
+QUICKEST = 3  # the same, but shorter still and with a narrower range
 MIDWAY = 1  # the diffusion is taken halfway along each move
 AVERAGED = 2  # the coefficients are their means over the time of each step
 
@@ -54,6 +55,11 @@ class Request(NamedTuple):
     method: str = "euler"
     order: int = 0
     form: int | None = None
+    is_even: bool = False  # for sums over jobs of equal steps along one path, as in move.py
+
+    @property
+    def is_quick(self) -> bool:
+        return self.form in (QUICK, QUICKEST) and self.method != "euler"
 
     @property
     def symbol(self) -> str:

@@ -16,10 +16,12 @@ from amle._densities import jets
 from amle._densities.closed_form import log_power_diffusion
 from amle._densities.diffusion import Diffusion
 from amle._densities.expansion import Terms
-from amle._densities.move import MoveGraph
+from amle._densities.move import EvenGraph, MoveGraph
 from amle._densities.powers import PowerSum
+from amle._densities.request import QUICKEST, Request
 
-_LENGTH, _LENGTH_WITH_A_WEIGHT = 5, 4  # terms of a series
+# Terms of the series for the length of a move, the drift's integral, w_1 and w_2.
+_LENGTHS, _SHORTEST = (5, 5, 5, 4), (4, 4, 4, 3)
 _WIDEST = 0.5  # of d times an exponent. It bounds the error in the score of a term whose coefficient is zero.
 _TOLERANCE = 1e-10  # on the first terms left out, as for the quadrature
 _RING, _D, _E, _P = sympy.ring("d e p", sympy.QQ)
@@ -34,23 +36,36 @@ def applies(model: Diffusion) -> bool:
     return not any(logs for _, logs in shapes) and len(sympy.Tuple(*(e for e, _ in shapes)).free_symbols) <= 1
 
 
-def terms(model: Diffusion, graph: MoveGraph, order: int) -> tuple[Terms, Value]:
+def terms(model: Diffusion, graph: MoveGraph, request: Request) -> tuple[Terms, Value]:
     """The terms, and a test that is positive where they are accurate."""
     drift, diffusion = model.unit_drift_powers, model.power_law
-    assert drift is not None and diffusion is not None and order <= 2
+    assert drift is not None and diffusion is not None and request.order <= 2
     [(exponent, _, coefficient)] = diffusion.flat()
     means, per_y = _Means(model, graph, 1 - exponent), PowerSum.term(1 / coefficient, 1 - exponent)
     potential, _, bend = jets.potentials(model, 2)
-    length, length_rest = means.over_u(per_y)
-    pull, pull_rest = means.over_u(drift * per_y)
-    first, first_rest = means.over_y(potential, False)
-    second, second_rest = means.over_y(bend * PowerSum.term(sympy.S.Half), True)
+    counts = _SHORTEST if request.form == QUICKEST else _LENGTHS
+    length, length_rest = means.over_u(per_y, counts[0])
+    first, first_rest = means.over_y(potential, False, counts[2])
+    second, second_rest = means.over_y(bend * PowerSum.term(sympy.S.Half), True, counts[3])
     move, dt = 2 * means.d, graph.dt
-    errors = (move**2 * length * length_rest / dt, move * pull_rest, dt * first_rest, dt**2 * second_rest)
+    if isinstance(graph, EvenGraph) and request.output != "scores":
+        pull, pull_rest = _over_the_job(model, graph, drift * per_y) / graph.count, graph.zero
+    else:
+        pull, pull_rest = (move * each for each in means.over_u(drift * per_y, counts[1]))
+    errors = (move**2 * length * length_rest / dt, pull_rest, dt * first_rest, dt**2 * second_rest)
     test = _TOLERANCE**2 - graph.sum(error**2 for error in errors)
     spread = graph.sum(means.at(e) ** 2 for e, _ in (*(drift * per_y).terms, *per_y.terms)) + 1
     test = graph.where(_WIDEST**2 - spread * means.d**2, test, 0)
-    return Terms(move**2 * length**2, move * pull, log_power_diffusion(model, graph), [first, second][:order]), test
+    return Terms(move**2 * length**2, pull, log_power_diffusion(model, graph), [first, second][: request.order]), test
+
+
+def _over_the_job(model: Diffusion, graph: EvenGraph, function: PowerSum) -> Value:
+    """Its integral over log x. Those of the moves add up to the one from the first state to the last."""
+    at, width = model.at(graph, graph.first), graph.last.through("log") - graph.first.through("log")
+    return width * graph.sum(
+        at(coefficient * model.x**exponent) * (at(exponent) * width).through("exp_moment_0")
+        for exponent, _, coefficient in function.flat()
+    )
 
 
 class _Means:
@@ -59,31 +74,31 @@ class _Means:
     def __init__(self, model: Diffusion, graph: MoveGraph, power: sympy.Expr) -> None:
         low, high = (end.through("log") for end in (graph.x0, graph.x1))
         self.graph, self.power, self.d = graph, power, (high - low) / 2
-        self.at = model.at(graph, ((low + high) / 2).through("exp"))
+        self.at = model.at(graph, graph.x0.through("sqrt") * graph.x1.through("sqrt"))
+        self.at.logarithms[self.at(model.x)] = (low + high) / 2
 
-    def over_u(self, function: PowerSum) -> tuple[Value, Value]:
-        return self._mean(function, sympy.S.Zero, False)
+    def over_u(self, function: PowerSum, count: int) -> tuple[Value, Value]:
+        return self._mean(function, sympy.S.Zero, False, count)
 
-    def over_y(self, function: PowerSum, is_weighted: bool) -> tuple[Value, Value]:
-        return self._mean(function, self.power, is_weighted)
+    def over_y(self, function: PowerSum, is_weighted: bool, count: int) -> tuple[Value, Value]:
+        return self._mean(function, self.power, is_weighted, count)
 
-    def _mean(self, function: PowerSum, power: sympy.Expr, is_weighted: bool) -> tuple[Value, Value]:
+    def _mean(self, function: PowerSum, power: sympy.Expr, is_weighted: bool, count: int) -> tuple[Value, Value]:
         graph, square, parts, rests = self.graph, self.d**2, [], []
         for (exponent, _, _), (coefficient, mixed, data) in zip(
             function.flat(), function.lower(self.at).terms, strict=True
         ):
             given = dict(zip(_RING.symbols[1:], (exponent, power), strict=True))
-            *series, rest = (self.at(sympy.expand(each.xreplace(given))) for each in _series(is_weighted))
+            *series, rest = (self.at(sympy.expand(each.xreplace(given))) for each in _series(is_weighted, count + 1))
             shape = graph.sum(each * (square**k * data) for k, each in enumerate(series))
             parts.append(coefficient * (shape * mixed))
             rests.append((coefficient * rest) * (data * mixed))
-        return graph.sum(parts), graph.sum(rests) * square ** (len(_series(is_weighted)) - 1)
+        return graph.sum(parts), graph.sum(rests) * square**count
 
 
 @cache
-def _series(is_weighted: bool) -> list[sympy.Expr]:
+def _series(is_weighted: bool, count: int) -> list[sympy.Expr]:
     """The coefficients of 1, d², d⁴ and so on."""
-    count = 1 + (_LENGTH_WITH_A_WEIGHT if is_weighted else _LENGTH)
     precision = 2 * count + 2
 
     def sinhc(rate: sympy.polys.rings.PolyElement) -> sympy.polys.rings.PolyElement:

@@ -38,7 +38,7 @@ def built(code: Bytecode, variant: str, compiler: list[str], seconds: float) -> 
 
     def build(folder: Path) -> bytes:
         source, library = folder / "kernel.c", folder / f"kernel{system.LIBRARY_SUFFIX}"
-        source.write_text(c_source(code))
+        source.write_text(c_source(code, variant))
         toolchain.compile_library(compiler, source, library, variant, seconds)
         return library.read_bytes()
 

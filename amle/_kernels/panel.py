@@ -134,6 +134,7 @@ class Panel:
             return sums
         columns = _core.Columns(kernel, self.columns, self.length, self.is_chained)
         sweep = _core.Sweep(kernel, columns, self.first[jobs], count, owner, np.ascontiguousarray(thetas), sums, rows)
+        sweep.may_give_up = request.is_quick
         if not kernel.uses_nodes and work < 2 * _WORTH_A_THREAD:
             sweep.work(_core.Worker(sweep), True)
             return sums

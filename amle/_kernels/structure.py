@@ -25,6 +25,7 @@ class Family:
 class Structure:
     lower: float  # the declared end of the domain, or 0 if the diffusion is positive only above that
     family: Family | None
+    has_shape: bool  # that of the family, though perhaps with a pull that moves
     has_series: bool  # for short moves, up to order 2
 
 
@@ -35,4 +36,4 @@ def structure(equation: Equation) -> Structure:
     if family is not None:
         trees = (from_lists(family[key]) for key in ("scale", "pull", "slope"))
         family = Family(facts["radial"], facts["power"], *trees)
-    return Structure(facts["lower"], family, facts["has_series"])
+    return Structure(facts["lower"], family, facts["has_shape"], facts["has_series"])

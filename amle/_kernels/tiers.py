@@ -47,7 +47,9 @@ class Costs:
     """In processor seconds. Compiling once it would have paid for itself never costs over twice the best choice."""
 
     def __init__(self, code: Bytecode, variant: str) -> None:
-        self.compiling = _SECONDS_TO_START_COMPILING + _SECONDS_TO_COMPILE_ONE * code.length(*Stage)
+        copies = code.abreast(variant)
+        lines = code.length(*Stage) + (copies * code.length(Stage.MOVES) if copies > 1 else 0)
+        self.compiling = _SECONDS_TO_START_COMPILING + _SECONDS_TO_COMPILE_ONE * lines
         self.time_limit = _LEAST_TIME_LIMIT + 10 * self.compiling
         self._per_item = _SECONDS_SAVED_ON_ONE[variant] * code.length(Stage.POINTS, Stage.MOVES, Stage.ROWS)
         self._per_node = _SECONDS_SAVED_ON_ONE[variant] * code.length(Stage.NODES)

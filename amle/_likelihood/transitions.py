@@ -2,23 +2,26 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import product
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from amle._arrays import Floats, Integers
+from amle import _core
+from amle._arrays import Flags, Floats, Integers, rows_where
 from amle._data.intake import Sample
 from amle._data.observations import WINDOW, Observations
 from amle._data.stream import Stream
-from amle._densities.request import EXPANSIONS, QUICK, Request
+from amle._densities.request import Request
 from amle._kernels.panel import Panel, by_series
-from amle._kernels.structure import structure
 from amle._likelihood import composed, numerical
+from amle._likelihood.forms import forms
 
 T = TypeVar("T")
 
 _LARGEST_SAMPLE = 1 << 20
 _WORTH_A_QUICK_FORM = 16_384  # transitions; fewer would not repay a second kernel
+_BOTH = (False, True)
 _SERIES_BY_SERIES = {"numerical": numerical.jets, "composed": composed.jets}
 
 
@@ -41,10 +44,8 @@ class Moves(Panel):
     def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
         if request.method == "numerical" and not request.equation.inputs:
             return numerical.sums(self, request, thetas, series, threads)
-        if self.length >= _WORTH_A_QUICK_FORM and _has_a_quick_form(request):
-            return self._quickly_if_it_can(request, thetas, series, threads)
         if request.method not in _SERIES_BY_SERIES:
-            return Panel.sums(self, request, thetas, series, threads)
+            return self._kernel_sums(request, thetas, series, threads)
         run = _SERIES_BY_SERIES[request.method]
         parts = (self._compact(each) for each in series.tolist())
         return np.array(
@@ -61,16 +62,40 @@ class Moves(Panel):
             return Panel.rows_of_each(self, request, thetas, threads)
         return np.hstack([self._compact(row).rows(request, theta, threads)[0] for row, theta in enumerate(thetas)])
 
-    def _quickly_if_it_can(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
-        """Each job of a long series tries the quick form first."""
+    @cached_property
+    def _kinds(self) -> list[tuple[tuple[bool, bool], Flags]]:
+        """The arguments of ``forms``, each with its series. So a series gets the same bits in any batch."""
+        is_long, dt = self.sizes >= _WORTH_A_QUICK_FORM, self.columns["dt"]
+        if not self.is_chained or not isinstance(dt, np.ndarray):
+            if len(is_long) == 1:
+                return [((self.is_chained, bool(is_long[0])), is_long)]
+            is_even = np.full(len(is_long), self.is_chained)
+        else:
+            is_even = np.logical_and.reduceat(_core.is_constant(dt, self.first, self.count), self.offsets[:-1])
+        kinds = [(kind, (is_even == kind[0]) & (is_long == kind[1])) for kind in product(_BOTH, _BOTH)]
+        return [(kind, members) for kind, members in kinds if members.any()]
+
+    def _kernel_sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
+        if len(self._kinds) == 1:
+            return self._by_the_first_that_can(forms(request, *self._kinds[0][0]), thetas, series, threads)
+        groups = [(kind, rows) for kind, members in self._kinds if len(rows := rows_where(members[series]))]
+        if not groups:
+            return Panel.sums(self, request, thetas, series, threads)
+        parts = [
+            self._by_the_first_that_can(forms(request, *kind), thetas[rows], series[rows], threads)
+            for kind, rows in groups
+        ]
+        return np.vstack(parts)[np.concatenate([rows for _, rows in groups]).argsort()]
+
+    def _by_the_first_that_can(
+        self, requests: tuple[Request, ...], thetas: Floats, series: Integers, threads: int
+    ) -> Floats:
+        """A job for which a quick form gives NaN goes on to the next."""
         jobs, owner, starts = self.jobs_of(series)
-        if not len(long := np.flatnonzero(self.sizes[series][owner] >= _WORTH_A_QUICK_FORM)):
-            return by_series(self.sums_of_jobs(request, thetas, jobs, owner, threads), starts)
-        quick = self.sums_of_jobs(request._replace(form=QUICK), thetas, jobs[long], owner[long], threads)
-        sums = np.full((len(jobs), quick.shape[1]), np.nan)
-        sums[long] = quick
-        if len(rest := np.flatnonzero(np.isnan(sums[:, 0]))):
-            sums[rest] = self.sums_of_jobs(request, thetas, jobs[rest], owner[rest], threads)
+        sums = self.sums_of_jobs(requests[0], thetas, jobs, owner, threads)
+        for request in requests[1:]:
+            if len(rest := rows_where(np.isnan(sums[:, 0]))):
+                sums[rest] = self.sums_of_jobs(request, thetas, jobs[rest], owner[rest], threads)
         return by_series(sums, starts)
 
     def _compact(self, series: int) -> "Moves":
@@ -80,13 +105,6 @@ class Moves(Panel):
         first = self.first[self.offsets[series]]
         starts = range(first, first + self.sizes[series], WINDOW)
         return [function(self.chosen(slice(start, min(start + WINDOW, starts.stop))), *args) for start in starts]
-
-
-def _has_a_quick_form(request: Request) -> bool:
-    if request.method in EXPANSIONS:
-        return request.order <= 2 and structure(request.equation).has_series
-    family = structure(request.equation).family if request.method == "exact" else None
-    return family is not None and family.radial and not request.equation.has_time
 
 
 def _summed(request: Request, rows: Floats, hessian: Floats, unresolved: int) -> Floats:

@@ -29,6 +29,22 @@ cdef class Columns:
             else:
                 self.numbers[k] = inputs[name]
 
+    cdef inline double entry(self, int k, int64_t i) noexcept nogil:
+        return self.arrays[k][i] if self.arrays[k] else self.numbers[k]
+
+
+def is_constant(const double[::1] column, const int64_t[::1] first, const int64_t[::1] count):
+    """For each of these stretches of a column."""
+    result = np.ones(first.shape[0], dtype=bool)
+    cdef unsigned char[::1] flags = result
+    cdef int64_t k, i
+    for k in range(first.shape[0]):
+        for i in range(first[k] + 1, first[k] + count[k]):
+            if column[i] != column[first[k]]:
+                flags[k] = False
+                break
+    return result
+
 
 cdef class Feeder:
     """One thread's current block of some Columns."""

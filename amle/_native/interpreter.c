@@ -50,6 +50,7 @@ static void run_rare(const Machine *machine, const amle_instruction *line, int64
         CASE(where, v_where(*a, *b, *c))
         CASE(copy, *a)
         CASE(theta, SPLAT(machine->theta[detail]))
+        CASE(share, SPLAT(1.0 / LANES))
         CASE(point, LOAD(block->column[detail + machine->end] + i + t * LANES))
         CASE(column, LOAD(block->column[detail] + i + t * LANES))
         CASE(at, LOAD((const double *)a + detail * (block->is_chained ? 1 : POINT_HALF)))

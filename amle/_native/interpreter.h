@@ -14,7 +14,7 @@ enum { AT_PREPARE, AT_POINTS, AT_ROW_POINTS, AT_STEPS, AT_MOVES, AT_NODES, AT_RO
 #define AMLE_OPERATIONS(X)                                                                                 \
     X(add) X(subtract) X(multiply) X(multiply_add) X(multiply_subtract) X(subtract_product) X(where)       \
     X(copy) X(theta) X(point) X(column) X(at) X(total) X(total_product) X(total_log) X(log_total)          \
-    X(across) X(across_product) X(running) X(running_transposed) X(row) X(sum) AMLE_FUNCTIONS(X)
+    X(across) X(across_product) X(running) X(running_transposed) X(row) X(sum) X(share) AMLE_FUNCTIONS(X)
 
 #define AMLE_AS_TEXT(name) #name " "
 #define AMLE_OPERATION_NAMES AMLE_OPERATIONS(AMLE_AS_TEXT) /* an operation's number is its place here */

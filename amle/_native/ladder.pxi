@@ -4,9 +4,6 @@
 # is a function of the parameters alone, and is checked wherever it is evaluated.
 
 cdef enum:
-    X0 = 0  # the columns that probes fill
-    X1 = 1
-    DT = 2
     PROBES = 8
     MOST_NODES_FOR_ALL = 8  # beyond this, it is cheaper to find the few moves that need them
     SURE_NODES = 16  # a sum that is not positive is believed only from this many nodes

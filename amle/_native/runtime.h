@@ -22,9 +22,10 @@
 
 #define PARAMETERS                                                                                       \
     V *restrict fixed, double *restrict points, V *restrict steps, V *restrict moves, V *restrict nodes, \
-        const amle_block *restrict block, const double *theta, double *output, int64_t i, int64_t to_end, int end
+        const amle_block *restrict block, const double *theta, double *output, int64_t i, int64_t to_end, \
+        int64_t steps_apart, int end
 
-#define ONCE(part, theta, sums) part(work, 0, 0, 0, 0, 0, theta, sums, 0, 0, 0);
+#define ONCE(part, theta, sums) part(work, 0, 0, 0, 0, 0, theta, sums, 0, 0, 0, 0);
 
 #define BEGIN_BLOCK                                                                    \
     const amle_block own = *block;                                                     \
@@ -37,14 +38,25 @@
 #define EACH_POINT(part)                                                      \
     for (int end = 0; end <= !own.is_chained; end++)                          \
         for (int64_t j = 0; j < n + (own.is_chained ? LANES : 0); j += LANES) \
-            part(fixed, points + end * POINT_HALF, 0, 0, 0, &own, 0, 0, j, to_end, end);
+            part(fixed, points + end * POINT_HALF, 0, 0, 0, &own, 0, 0, j, to_end, 0, end);
 
-#define OVER(count, part)                                                                                          \
-    for (int64_t t = 0; t < (count); t++)                                                                          \
-        part(fixed, points, steps + t * steps_apart, moves + t * MOVES, nodes + t * NODES * own.nodes, &own, 0, 0, \
-             i + t * LANES, to_end, 0);
-#define EACH_STEP(part) OVER(own.is_steady ? i == 0 : width, part)
-#define EACH_MOVE(part) OVER((__builtin_prefetch(own.column[0] + n + i + t * LANES), width), part) /* the next block */
+#define AT_VECTOR(part) \
+    part(fixed, points, steps + t * steps_apart, moves + t * MOVES, nodes + t * NODES * own.nodes, &own, 0, 0, \
+         i + t * LANES, to_end, steps_apart, 0)
+#define FETCH_NEXT_BLOCK(t) __builtin_prefetch(own.column[0] + n + i + (t) * LANES)
+#define EACH_STEP(part) \
+    for (int64_t t = 0; t < (own.is_steady ? i == 0 : width); t++) AT_VECTOR(part);
+#define EACH_MOVE(part) \
+    for (int64_t t = 0; t < width; t++) FETCH_NEXT_BLOCK(t), AT_VECTOR(part);
+#define EACH_MOVE_ABREAST(part, count)                                   \
+    {                                                                    \
+        int64_t t = 0;                                                   \
+        for (; t + count <= width; t += count) {                         \
+            for (int j = 0; j < count; j += 8 / LANES) FETCH_NEXT_BLOCK(t + j); \
+            AT_VECTOR(part##_abreast);                                   \
+        }                                                                \
+        for (; t < width; t++) AT_VECTOR(part);                          \
+    }
 
 #define FOR_TILES(...)                                                                                 \
     for (int64_t i = 0, width; i < n; i += width * LANES) {                                            \
@@ -56,17 +68,18 @@
         for (int k = 0; is_tail && k < TOTALS; k++) fixed[k] = only_first(n - i, fixed[k], before[k]); \
     }
 
+/* j counts the vectors that are abreast. */
 #define FIXED_SLOT(k) fixed[k]
-#define STEPS_SLOT(k) steps[k]
-#define MOVES_SLOT(k) moves[k]
+#define STEPS_SLOT(k, j) steps[(k) + (j) * steps_apart]
+#define MOVES_SLOT(k, j) moves[(k) + (j) * MOVES]
 #define NODES_SLOT(k) nodes[m * NODES + (k)]
 #define POINTS_SLOT(k) (*(V *)(points + (k) * 2 * POINT_HALF + i))
-#define POINT_AT(k, end) LOAD(points + (k) * 2 * POINT_HALF + i + (end) * to_end)
+#define POINT_AT(k, end, j) LOAD(points + (k) * 2 * POINT_HALF + i + (j) * LANES + (end) * to_end)
 #define PUT_ROW(k, value) (*(UnalignedV *)(block->rows + (k) * AMLE_BLOCK + i) = (value))
 
 #define THETA(k) SPLAT(theta[k])
 #define POINT(k) LOAD((end ? block->column[(k) + 1] : block->column[k]) + i)
-#define COLUMN(k) LOAD(block->column[k] + i)
+#define COLUMN(k, j) LOAD(block->column[k] + i + (j) * LANES)
 #define ABSCISSA SPLAT(block->rule[m])
 #define WEIGHT SPLAT(block->rule[block->nodes + m])
 

@@ -16,7 +16,7 @@ INLINED V only_first(int64_t count, V after, V before) {
 /* A sum of logarithms from its power of two and its mantissa. If strict, -inf counts as NaN. */
 INLINED V log_total(V exponent, V mantissa, int strict) {
     V more, near_one = split(mantissa, &more);
-    return FMA(exponent + more, M_LN2, log_of_positive(near_one)) + (strict ? exponent * 0.0 : SPLAT(0));
+    return FMA(exponent + more, M_LN2, log_of_parts(near_one, SPLAT(0))) + (strict ? exponent * 0.0 : SPLAT(0));
 }
 
 INLINED void matrix_product(V *restrict target, const V *restrict source, int64_t stride, const double *matrix,

@@ -1,7 +1,11 @@
 # One pass of a kernel over jobs.
 
 cdef enum:
+    X0 = 0  # the first columns of a density
+    X1 = 1
+    DT = 2
     SMALL_BLOCK = 256  # this many transitions keep a kernel's arrays in the first cache
+    GLANCE = 2 * SMALL_BLOCK
 
 cdef double SECONDS_BETWEEN_POLLS = 0.05
 
@@ -19,6 +23,7 @@ cdef class Sweep:
     cdef const double[:, ::1] thetas
     cdef double[:, ::1] sums, rows
     cdef bint wants_rows
+    cdef public bint may_give_up  # on a job whose first sum is NaN after a glance
     cdef int64_t next_job
     cdef int stopped
 
@@ -48,27 +53,46 @@ cdef class Worker:
     cdef Sweep sweep
     cdef Runner runner
     cdef Feeder feeder
+    cdef Memory numbers
     cdef int64_t block_length
     cdef bint polls_signals
     cdef double last_poll, unresolved
 
     def __init__(self, Sweep sweep, int most_nodes=0):
         self.sweep, self.runner, self.feeder = sweep, Runner(sweep.kernel, most_nodes), Feeder(sweep.columns)
-        self.block_length = SMALL_BLOCK
+        self.block_length, self.numbers = SMALL_BLOCK, Memory(sweep.thetas.shape[1] + 4)
 
     cdef int run_job(self, int64_t job) except -1 nogil:
         cdef int64_t start = self.sweep.first[job], stop = start + self.sweep.count[job], n
-        self.prepare(&self.sweep.thetas[self.sweep.owner[job], 0])
+        cdef int64_t glance = start + GLANCE if self.sweep.may_give_up else -1
+        self.prepare(self.numbers_of(job))
         self.unresolved = 0
         while start < stop and not read_flag(&self.sweep.stopped):
             n = min(self.block_length, stop - start)
             self.feeder.load(start, n)
             self.run_block(start)
             start += n
+            if start == glance and self.has_failed(job):
+                break
         self.poll()
         self.runner.finish(&self.sweep.sums[job, 0])
         self.sweep.sums[job, self.runner.kernel.sum_count] = self.unresolved
         return 0
+
+    cdef bint has_failed(self, int64_t job) noexcept nogil:
+        self.runner.finish(&self.sweep.sums[job, 0])
+        return isnan(self.sweep.sums[job, 0])
+
+    cdef const double *numbers_of(self, int64_t job) noexcept nogil:
+        """Its θ. For the kernels of an even path, its length, its ``dt``, and its first and last state follow."""
+        cdef int64_t size = self.sweep.thetas.shape[1], start = self.sweep.first[job], count = self.sweep.count[job]
+        cdef double *numbers = self.numbers.data
+        memcpy(numbers, &self.sweep.thetas[self.sweep.owner[job], 0], 8 * size)
+        if self.sweep.columns.is_chained and self.sweep.columns.count > DT:
+            numbers[size], numbers[size + 1] = count, self.sweep.columns.entry(DT, start)
+            numbers[size + 2] = self.sweep.columns.entry(X0, start)
+            numbers[size + 3] = self.sweep.columns.entry(X1, start + count - 1)
+        return numbers
 
     cdef void prepare(self, const double *theta) noexcept nogil:
         self.runner.prepare(theta)

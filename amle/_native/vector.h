@@ -137,30 +137,38 @@ INLINED V v_sqrt(V a) {
 INLINED V power_of_two(V exponent) { return (V)((Bits)(exponent + (ROUNDER + 1023)) << 52); }
 /* exp a = 2^n exp r. |r| < 0.35, so r^14/14! is 5e-18. */
 INLINED V v_exp(V a) {
-    a = CHOOSE(a < -750.0, SPLAT(-750), CHOOSE(a > 750.0, SPLAT(750), a));
+    const int is_extreme = __builtin_expect(any_reaches(a * a, 700 * 700), 0);
+    if (is_extreme) a = CHOOSE(a < -750.0, SPLAT(-750), CHOOSE(a > 750.0, SPLAT(750), a));
     V n = FMA(a, M_LOG2E, ROUNDER) - ROUNDER;
     V r = FMA(n, -LN2_LOW, FMA(n, -LN2_HIGH, a)), r2 = r * r, r4 = r2 * r2;
     V low = FMA(r2, FMA(r, 1. / 120, 1. / 24), FMA(r, 1. / 6, 1. / 2));
     V middle = FMA(r2, FMA(r, 1. / 362880, 1. / 40320), FMA(r, 1. / 5040, 1. / 720));
     V high = FMA(r2, FMA(r, 1. / 6227020800, 1. / 479001600), FMA(r, 1. / 39916800, 1. / 3628800));
+    V result = 1.0 + FMA(r2, FMA(r4, FMA(r4, high, middle), low), r);
+    if (!is_extreme) return result * power_of_two(n);
     V half = FMA(n, 0.5, ROUNDER) - ROUNDER; /* scaled in two steps, to overflow and underflow gradually */
-    return (1.0 + FMA(r2, FMA(r4, FMA(r4, high, middle), low), r)) * power_of_two(half) * power_of_two(n - half);
-}
-INLINED V split(V a, V *exponent) {
-    Bits subnormal = (Bits)(a < 0x1p-1022), root_half = (Bits)SPLAT(M_SQRT1_2);
-    Bits shifted = (Bits)choose(subnormal, a * 0x1p54, a) + ((Bits)SPLAT(1) - root_half);
-    *exponent = (V)(shifted >> 52 | (Bits)SPLAT(0x1p52)) - choose(subnormal, SPLAT(0x1p52 + 1077), SPLAT(0x1p52 + 1023));
-    return (V)((shifted & 0xfffffffffffffULL) + root_half) + (a - a); /* NaN unless a is finite */
+    return result * power_of_two(half) * power_of_two(n - half);
 }
 /* Whether every lane lies between 2^-255 and 2^257. Its top three bits are then zero after this subtraction. */
 INLINED int is_moderate(V a) {
-    Bits excess = ((Bits)a - (768ULL << 52)) & (7ULL << 61);
+    const Bits excess = (Bits)a - (768ULL << 52), top = (Bits){0} + (7ULL << 61);
 #if LANES == 4
     typedef long long Signed __attribute__((vector_size(32)));
-    return __builtin_ia32_ptestz256((Signed)excess, (Signed)excess);
+    return __builtin_ia32_ptestz256((Signed)excess, (Signed)top);
 #else
-    return !(excess[0] | excess[1]);
+    return !((excess & top)[0] | (excess & top)[1]);
 #endif
+}
+INLINED V split_normal(V a, V *exponent) {
+    Bits root_half = (Bits)SPLAT(M_SQRT1_2), shifted = (Bits)a + ((Bits)SPLAT(1) - root_half);
+    *exponent = (V)(shifted >> 52 | (Bits)SPLAT(0x1p52)) - (0x1p52 + 1023);
+    return (V)((shifted & 0xfffffffffffffULL) + root_half);
+}
+INLINED V split(V a, V *exponent) {
+    Bits subnormal = (Bits)(a < 0x1p-1022);
+    V mantissa = split_normal(choose(subnormal, a * 0x1p54, a), exponent);
+    *exponent -= choose(subnormal, SPLAT(54), SPLAT(0));
+    return mantissa + (a - a); /* NaN unless a is finite */
 }
 /* Splitting a number takes a dozen instructions here, so the mantissa may drift far from 1 before that is done. */
 INLINED void multiply_into(V *exponent, V *mantissa, V a) {
@@ -185,14 +193,26 @@ INLINED V v_sqrt(V a) {
 #endif
 
 /* 2 atanh(s) to s^19 on |s| < 0.172, where the next term is 3e-17 of the sum. */
-INLINED V log_of_positive(V a) {
-    V exponent, mantissa = split(a, &exponent);
+INLINED V log_of_parts(V mantissa, V exponent) {
     V s = (mantissa - 1.0) / (mantissa + 1.0), s2 = s * s, s4 = s2 * s2, s8 = s4 * s4;
     V low = FMA(s4, FMA(s2, 2. / 9, 2. / 7), FMA(s2, 2. / 5, 2. / 3));
     V high = FMA(s4, FMA(s2, 2. / 17, 2. / 15), FMA(s2, 2. / 13, 2. / 11));
     return FMA(exponent, M_LN2, s * FMA(s2, FMA(s8, FMA(s8, 2. / 19, high), low), 2.0));
 }
-INLINED V v_log(V a) { return CHOOSE(a > 0.0, log_of_positive(a), SPLAT(NAN)); }
-INLINED V v_log_positive(V a) { return CHOOSE(a <= 0.0, SPLAT(-INFINITY), log_of_positive(a)); }
+/* The logarithm, or `otherwise` for a number that is not positive. That goes in as the exponent, and comes out whole. */
+INLINED V log_or(V a, double otherwise) {
+    V exponent, mantissa;
+#if LANES < 8
+    if (__builtin_expect(is_moderate(a), 1)) mantissa = split_normal(a, &exponent);
+    else
+#endif
+    {
+        mantissa = CHOOSE(a <= 0.0, SPLAT(1), split(a, &exponent));
+        exponent = CHOOSE(a <= 0.0, SPLAT(otherwise), exponent);
+    }
+    return log_of_parts(mantissa, exponent);
+}
+INLINED V v_log(V a) { return log_or(a, NAN); }
+INLINED V v_log_positive(V a) { return log_or(a, -INFINITY); }
 
 #endif
