@@ -18,6 +18,7 @@ from libc.string cimport memcpy, memset
 import numpy as np
 
 include "_native/platform.pxi"  # the processor, atomic counters and the clock
+include "_native/scans.pxi"  # extremes, and whether steps are equal
 include "_native/kernels.pxi"  # one kernel on one block, compiled or interpreted
 include "_native/columns.pxi"  # from whole columns to blocks
 include "_native/sweep.pxi"  # one pass over jobs

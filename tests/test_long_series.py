@@ -63,7 +63,7 @@ def test_quick_forms_agree_with_the_usual_ones_and_leave_the_hard_moves_to_them(
     sums_of_jobs = transitions.Moves.sums_of_jobs
 
     def counting(self, request, thetas, jobs, *rest):
-        counts.append(len(jobs))
+        counts.append(len(jobs.first))
         return sums_of_jobs(self, request, thetas, jobs, *rest)
 
     monkeypatch.setattr(transitions.Moves, "sums_of_jobs", counting)

@@ -17,10 +17,12 @@ from amle._data.observations import Observations, without_missing
 from amle._data.packed import Packed
 from amle._data.timing import Clock
 from amle._errors import DataError
+from amle._kernels.structure import structure
+from amle._likelihood.density import ON_A_MESH
 from amle._modelling.model import Model
 from amle._search.problem import Batch, Options, check_options
 from amle._search.table import Columns, as_frame, empty_columns, fit_columns
-from amle._search.tasks import BATCH_SERIES, BATCH_TRANSITIONS, run_batches
+from amle._search.tasks import BATCH_SERIES, BATCH_TRANSITIONS, run_batches, run_side_by_side
 
 _LEAST_BATCHES_FOR_AN_EXECUTOR = 16
 
@@ -137,11 +139,20 @@ def _fit_all(collection: Collection, options: Options, executor: Any) -> pd.Data
     for part in _batches(columns["nobs"][rows], executor):
         groups.append((rows[part], Packed.of_observations([others[row] for row in rows[part].tolist()])))
 
-    results = run_batches(_fit_packed, [batch for _, batch in groups], options, executor, "series")
+    batches = [batch for _, batch in groups]
+    if executor is None and min(len(batches), options.threads) > 1 and _is_quick(options):
+        results = run_side_by_side(_fit_packed, batches, options, "series")
+    else:
+        results = run_batches(_fit_packed, batches, options, executor, "series")
     for (rows, _), result in zip(groups, results, strict=True):
         for name, column in result.items():
             columns[name][rows] = column
     return as_frame(columns, index)
+
+
+def _is_quick(options: Options) -> bool:
+    has_a_law = structure(options.model._equation).family is not None
+    return has_a_law and not options.nonlinear and options.density.method not in ON_A_MESH
 
 
 def _batches(counts: Integers, executor: Any) -> list[Integers]:
@@ -149,7 +160,8 @@ def _batches(counts: Integers, executor: Any) -> list[Integers]:
     if not len(counts):
         return []
     load = np.cumsum(np.maximum(counts / BATCH_TRANSITIONS, 1 / BATCH_SERIES))
-    wanted = max(np.ceil(load[-1]), 1 if executor is None else _LEAST_BATCHES_FOR_AN_EXECUTOR)
+    wanted = 2 * np.ceil(load[-1] / 2) if load[-1] > 1 else 1  # they may run in pairs
+    wanted = max(wanted, 1 if executor is None else _LEAST_BATCHES_FOR_AN_EXECUTOR)
     return np.split(np.arange(len(counts)), np.flatnonzero(np.diff(np.ceil(load / load[-1] * wanted))) + 1)
 
 

@@ -12,7 +12,6 @@ from scipy import special
 from amle._api.summary import Summary, summarise
 from amle._arrays import Floats
 from amle._choices import CovType, Method
-from amle._data.inputs import inputs_ahead
 from amle._data.numbers import as_count, as_probability, as_step, generator
 from amle._data.observations import Observations
 from amle._data.pooled import Pooled
@@ -37,6 +36,7 @@ from amle._law.stationary import stationary_law
 from amle._likelihood.transitions import panel_of
 from amle._modelling import parameters
 from amle._modelling.model import label
+from amle._search.covariance import FROM_THE_DATA
 from amle._search.newton import Status
 from amle._search.verdict import Reason
 from amle._simulation.simulate import given_starts, paths_of
@@ -45,7 +45,7 @@ from amle._simulation.transition import normal_scores
 
 @lru_cache(maxsize=256)
 def _index(names: tuple[str, ...]) -> pd.Index:
-    return pd.Index(names)  # which takes a tenth of a short fit's time
+    return pd.Index(names)  # which takes longer than the Series
 
 
 def _critical(alpha: Any) -> float:
@@ -88,16 +88,29 @@ class FitResult:
         self.model, self.cov_type = options.model, cast(CovType, options.cov_type)
         self.method: Method = METHODS[estimates.method[0]]
         self.order, self.dt, self.nobs = int(estimates.order[0]) or None, sample.timing.dt, sample.nobs
-        names = _index(fitted.params).view() if fitted.params is self.model.params else pd.Index(fitted.params)
-        self.params, self.bse = (
-            pd.Series(each, names, copy=False) for each in (fitted.values.copy(), fitted.all_errors())
-        )
+        if options.cov_type in FROM_THE_DATA:  # which may change or go
+            fitted.all_errors()
         self.llf = float(estimates.llf[0])
         self.aic = 2 * len(fitted.free) - 2 * self.llf
         self.bic = math.log(self.nobs) * len(fitted.free) - 2 * self.llf
         self.converged = bool(estimates.status[0] == Status.CONVERGED)
         self.approximation_error = float(estimates.error[0])
         self.reliable, self.warnings = not reasons, [reason.text for reason in reasons]
+
+    # These two wait until they are read, since pandas takes a sixth of a short fit's time to make them.
+    @cached_property
+    def params(self) -> pd.Series:
+        """The estimates by name."""
+        return self._by_name(self._fitted.values.copy())
+
+    @cached_property
+    def bse(self) -> pd.Series:
+        """Their standard errors."""
+        return self._by_name(self._fitted.all_errors())
+
+    def _by_name(self, values: Floats) -> pd.Series:
+        names = self._fitted.params
+        return pd.Series(values, _index(names).view() if names is self.model.params else pd.Index(names), copy=False)
 
     def __repr__(self) -> str:
         return f"<FitResult: {self._fitted.process}; llf={self.llf:.3f}, reliable={self.reliable}>"
@@ -369,20 +382,11 @@ class FitResult:
         DataFrame
             A row for each step, with the columns ``mean``, ``2.5%`` and so on.
         """
-        past = onward.recent_times(self._sample) if x0 is None and t0 is None and self.model.exog else None
-        process, (x0, t0) = self._fitted.one_process("forecast"), onward.present(self._sample, x0, t0)
+        process, (state, _) = self._fitted.one_process("forecast"), onward.present(self._sample, x0, t0)
         step, count = onward.period(self._sample) if dt is None else as_step(dt), as_count(steps, "steps", 1)
         levels = [as_probability(level, "A quantile") for level in np.ravel(quantiles).tolist()]
-        inputs = inputs_ahead(
-            self.model,
-            count,
-            step,
-            t0,
-            exog,
-            past if dt is None or past is None else past[-1:],
-            onward.pace(self._sample),
-        )
-        start = float(given_starts(process.held(inputs), x0, 1).ravel()[0])
+        inputs = onward.inputs(self._sample, self.model, count, step, exog, x0, t0, dt is None)
+        start = float(given_starts(process.held(inputs), state, 1).ravel()[0])
         return forecast(process, start, count, step, levels, generator(seed), self._options.threads, inputs)
 
     def plot_forecast(self, steps: int, **options: Any) -> Any:

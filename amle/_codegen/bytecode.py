@@ -85,6 +85,11 @@ class Bytecode:
     def length(self, *stages: Stage) -> int:
         return sum(len(part.instructions) for part in self.parts if part.stage in stages)
 
+    @property
+    def weight(self) -> int:
+        """About how many instructions an item takes, with its loading and any search for a number of nodes."""
+        return 20 + self.length(Stage.POINTS, Stage.MOVES) + 10 * self.length(Stage.NODES)
+
     def abreast(self, variant: str) -> int:
         """How many vectors its compiled loops over transitions take at once."""
         return 1 if self.uses_nodes or self.length(Stage.MOVES) > _ABREAST_UP_TO else _ABREAST[variant]

@@ -1,5 +1,6 @@
 """One series in memory, with its missing values removed and its time steps known."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,12 +9,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from amle import _core
 from amle._arrays import Floats, Inputs, Integers
 
 T = TypeVar("T")
 
 WINDOW = 1 << 20  # transitions at a time, for work whose memory must stay bounded
-_SCAN_LENGTH = 1 << 15  # fits the second cache, so the maximum reuses what the minimum read
 
 
 @dataclass(frozen=True)
@@ -115,15 +116,12 @@ class Observations:
 
 def extremes(values: Floats) -> tuple[float, float]:
     """The least and the greatest value; NaN if any is NaN."""
-    pieces = (values[start : start + _SCAN_LENGTH] for start in range(0, len(values), _SCAN_LENGTH))
-    pairs = [(piece.min(), piece.max()) for piece in pieces] or [(np.inf, -np.inf)]
-    low, high = pairs[0] if len(pairs) == 1 else (np.min(pairs), np.max(pairs))
-    return float(low), float(high)
+    return _core.extremes(np.ascontiguousarray(values, dtype=np.float64))
 
 
 def without_missing(raw: Observations) -> Observations:
     """Drop each NaN, and let the transition across it span the extra time."""
-    if not np.isnan(raw.extremes[0]):
+    if not math.isnan(raw.extremes[0]):
         return raw
     kept = np.flatnonzero(~np.isnan(raw.values))
     timing = replace(raw.timing, missing=raw.timing.missing + len(raw.values) - len(kept))

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from amle import _core
 from amle._arrays import Floats, Inputs, Integers
 from amle._data.observations import Observations
 
@@ -66,17 +67,15 @@ class Packed:
             vars(part)["extremes"] = tuple(each[series] for each in self.extremes)
         return part
 
-    def reduced(self, ufunc: np.ufunc, array: Floats, extra: int) -> Floats:
-        """``ufunc`` over ``count + extra`` entries of ``array`` for each series."""
-        limits = np.column_stack([self.first, self.first + self.count + extra]).ravel()
-        if limits[-1] == len(array) > limits[:-1].max():
-            return ufunc.reduceat(array, limits[:-1])[::2]
-        return ufunc.reduceat(np.append(array, np.nan), limits)[::2]
-
     @cached_property
     def extremes(self) -> tuple[Floats, Floats]:
-        return self.reduced(np.minimum, self.values, 1), self.reduced(np.maximum, self.values, 1)
+        return _core.extremes_of_each(self.values, self.first, self.count + 1)
 
     @property
     def durations(self) -> Floats:
-        return self.reduced(np.add, self.steps, 0) if isinstance(self.steps, np.ndarray) else self.steps * self.count
+        if not isinstance(self.steps, np.ndarray):
+            return self.steps * self.count
+        limits = np.column_stack([self.first, self.first + self.count]).ravel()
+        if limits[-1] == len(self.steps) > limits[:-1].max():
+            return np.add.reduceat(self.steps, limits[:-1])[::2]
+        return np.add.reduceat(np.append(self.steps, np.nan), limits)[::2]

@@ -8,8 +8,7 @@ from amle._densities.diffusion import Diffusion
 from amle._densities.expansion import LOG_TWO_PI
 from amle._densities.move import MoveGraph
 from amle._densities.request import AVERAGED, MIDWAY
-
-_MOMENTS = 32  # of a step, over which coefficients are averaged
+from amle._modelling.nodes import GLANCES
 
 
 def log_normal(deviation: Value, variance: Value) -> Value:
@@ -51,9 +50,9 @@ def scoring(model: Diffusion, graph: MoveGraph, form: int) -> list[Value]:
     drift, precision = model.at(graph, graph.x0)(model.drift), at(1 / model.diffusion)
     log_sigma = at(model.diffusion).through("log")
     if form & AVERAGED:
-        times = [graph.named["t"] + dt * ((k + 0.5) / _MOMENTS) for k in range(_MOMENTS)]
-        drift = graph.sum(model.at(graph, graph.x0, t)(model.drift) for t in times) / _MOMENTS
-        variance = graph.sum(model.at(graph, state, t)(model.diffusion) ** 2 for t in times) / _MOMENTS
+        times = [graph.named["t"] + dt * ((k + 0.5) / GLANCES) for k in range(GLANCES)]
+        drift = graph.sum(model.at(graph, graph.x0, t)(model.drift) for t in times) / GLANCES
+        variance = graph.sum(model.at(graph, state, t)(model.diffusion) ** 2 for t in times) / GLANCES
         precision, log_sigma = 1 / variance.through("sqrt"), variance.through("log") / 2
         log_sigma += graph.where(at(model.diffusion), 0, math.nan)
     elif model.power_law is not None and model.lower >= 0:

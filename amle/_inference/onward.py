@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from amle._arrays import Inputs
+from amle._data.inputs import inputs_ahead
 from amle._data.intake import Sample
 from amle._data.observations import is_date
 from amle._data.pooled import Pooled
 from amle._errors import DataError
+from amle._modelling.model import Model
 
 _RECENT = 30  # times that show how far apart the data lie
 
@@ -28,7 +31,16 @@ def period(sample: Sample) -> float:
     return float(np.ravel(dt)[0])
 
 
-def recent_times(sample: Sample) -> pd.Index | None:
+def inputs(
+    sample: Sample, model: Model, count: int, step: float, exog: Any, x0: Any, t0: float | None, is_period: bool
+) -> Inputs:
+    """For ``count`` steps ahead. If they go on from the end of the data, the dates of ``exog`` must do so too."""
+    past = _recent_times(sample) if x0 is None and t0 is None and model.exog else None
+    past = past if is_period or past is None else past[-1:]
+    return inputs_ahead(model, count, step, present(sample, x0, t0)[1], exog, past, pace(sample))
+
+
+def _recent_times(sample: Sample) -> pd.Index | None:
     own = sample.load()
     if own.origin is not None:
         return None if own.origin.times is None else own.origin.times[-_RECENT:]

@@ -1,9 +1,9 @@
 """The transitions of any number of series, cut into jobs for ``_core``."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,11 +16,28 @@ from amle._modelling.events import may_have_events
 
 # Fixed, because the order of the additions must not depend on the number of threads.
 JOB_LENGTH = 8192
-# Below this many transitions for each thread, waking it costs more than it saves; nodes weigh 16-fold.
-_WORTH_A_THREAD = 65536
+# Below this many instructions for each thread, waking it costs more than it saves.
+_WORTH_A_THREAD = 4_000_000
 # Where a parameter is about zero, the term that it multiplies shows in the score but not in the value.
 _ABOUT_ZERO = 1e-9
 _NEWTON_STEPS = 3  # a Hessian is seldom wanted fewer times
+
+
+@dataclass(slots=True)
+class Jobs:
+    """The pieces of some series."""
+
+    first: Integers
+    count: Integers
+    owner: Integers  # the row of each one's series
+    starts: Integers | None  # each series' first job, unless each has one
+    work: int  # all their transitions
+
+    def take(self, rows: Integers) -> "Jobs":
+        return Jobs(self.first[rows], self.count[rows], self.owner[rows], None, int(self.count[rows].sum()))
+
+    def by_series(self, sums: Floats) -> Floats:
+        return sums if self.starts is None else _totals(sums, self.starts)
 
 
 @dataclass(frozen=True)
@@ -30,7 +47,7 @@ class Panel:
 
     columns: Mapping[str, Floats | float]  # by the names that kernels declare; a number serves all transitions
     length: int  # of each array among them
-    is_chained: bool  # each x1 is the next x0, in the same memory
+    is_chained: bool  # each x1 is the next x0
     first: Integers
     count: Integers
     offsets: Integers
@@ -49,6 +66,11 @@ class Panel:
     def of_columns(
         cls, columns: Mapping[str, Floats | float], first: Integers, count: Integers, is_chained: bool = False
     ) -> Self:
+        if len(count) == 1:  # in a third of the time
+            stop = first[0] + count[0]
+            starts = np.arange(first[0], stop, JOB_LENGTH)
+            lengths = count if len(starts) == 1 else np.minimum(stop - starts, JOB_LENGTH)
+            return cls(columns, _length(columns), is_chained, starts, lengths, np.array([0, len(starts)]))
         if not any_of((count > JOB_LENGTH) | (count == 0)):
             return cls(columns, _length(columns), is_chained, first, count, np.arange(len(count) + 1))
         pieces = -(-count // JOB_LENGTH)
@@ -61,6 +83,10 @@ class Panel:
     def whole(cls, **columns: Floats | float) -> Self:
         return cls.of_columns(columns, np.zeros(1, dtype=np.int64), np.array([_length(columns)]))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, some of which points into memory."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     @cached_property
     def sizes(self) -> Integers:
         return (
@@ -69,7 +95,7 @@ class Panel:
 
     def thinned(self, sizes: Integers) -> Self:
         """About ``sizes`` transitions of each series, taken from all along it."""
-        kept = np.repeat(np.minimum(sizes / self.sizes, 1), np.diff(self.offsets))
+        kept = np.minimum(sizes / self.sizes, 1).repeat(self.offsets[1:] - self.offsets[:-1])
         return replace(self, count=np.ceil(self.count * kept).astype(np.int64))
 
     def chosen(self, places: Integers | slice) -> Self:
@@ -78,9 +104,8 @@ class Panel:
         return self.whole(**{name: each[places] if isinstance(each, np.ndarray) else each for name, each in columns})
 
     def take(self, series: Integers) -> Self:
-        jobs, _, _ = self.jobs_of(series)
-        pieces = self.offsets[series + 1] - self.offsets[series]
-        return replace(self, first=self.first[jobs], count=self.count[jobs], offsets=_offsets(pieces))
+        jobs, pieces = self.jobs_of(series), self.offsets[series + 1] - self.offsets[series]
+        return replace(self, first=jobs.first, count=jobs.count, offsets=_offsets(pieces))
 
     def places(self) -> tuple[Integers, Integers]:
         """For every transition, its series and its place in the columns."""
@@ -113,29 +138,25 @@ class Panel:
         return rows
 
     def _sweep(self, request: Request, thetas: Floats, series: Integers, threads: int, rows: Floats | None) -> Floats:
-        jobs, owner, starts = self.jobs_of(series)
-        return by_series(self.sums_of_jobs(request, thetas, jobs, owner, threads, rows), starts)
+        jobs = self.jobs_of(series)
+        return jobs.by_series(self.sums_of_jobs(request, thetas, jobs, threads, rows))
 
     def sums_of_jobs(
-        self,
-        request: Request,
-        thetas: Floats,
-        jobs: Integers,
-        owner: Integers,
-        threads: int,
-        rows: Floats | None = None,
+        self, request: Request, thetas: Floats, jobs: Jobs, threads: int, rows: Floats | None = None
     ) -> Floats:
-        """A row for each job, which takes the row ``owner`` of ``thetas``."""
-        count = self.count[jobs]
-        work = int(count.sum() if len(count) != 1 else count[0])
+        """A row for each job."""
+        first, count, owner, work = jobs.first, jobs.count, jobs.owner, jobs.work
         kernel = loader.kernel(request, work * (_NEWTON_STEPS if request.output == "curvature" else 1))
-        sums = np.empty((len(jobs), kernel.sum_count + 1))
-        if not len(jobs):
+        sums = np.empty((len(first), kernel.sum_count + 1))
+        if not work:
             return sums
-        columns = _core.Columns(kernel, self.columns, self.length, self.is_chained)
-        sweep = _core.Sweep(kernel, columns, self.first[jobs], count, owner, np.ascontiguousarray(thetas), sums, rows)
+        if (columns := self._known_columns.get(kernel.layout)) is None:
+            columns = _core.Columns(kernel.code.columns, self.columns, self.length, self.is_chained)
+            self._known_columns[kernel.layout] = columns
+        sweep = _core.Sweep(kernel, columns, first, count, owner, np.ascontiguousarray(thetas), sums, rows)
         sweep.may_give_up = request.is_quick
-        if not kernel.uses_nodes and work < 2 * _WORTH_A_THREAD:
+        useful_threads = min(threads, len(first), work * kernel.weight // _WORTH_A_THREAD)
+        if not kernel.uses_nodes and useful_threads < 2:
             sweep.work(_core.Worker(sweep), True)
             return sums
         new_worker: Callable[[], _core.Worker] = partial(_core.Worker, sweep)
@@ -146,30 +167,36 @@ class Panel:
             is_over_time = request.method == "exact" or request.output == "moments"
             is_fine = is_over_time and may_have_events(request.equation)
             ladder = rules.ladder(rules.EVENT_NODE_COUNTS if is_fine else rules.NODE_COUNTS)
-            new_worker, work = partial(_core.Climber, sweep, checker, ladder), 16 * work
-        useful_threads = min(threads, len(jobs), work // _WORTH_A_THREAD)
+            new_worker = partial(_core.Climber, sweep, checker, ladder)
         share(lambda is_caller: sweep.work(new_worker(), is_caller), sweep.stop, useful_threads)
         return sums
 
-    def jobs_of(self, series: Integers) -> tuple[Integers, Integers, Integers | None]:
-        """The pieces of these series, the row of each one's series, and each series' first unless each has one."""
+    def jobs_of(self, series: Integers) -> Jobs:
+        if len(series) == 1 == len(self.offsets) - 1:
+            return self._all_jobs
         if len(self.first) == len(self.offsets) - 1:
-            owner, jobs, starts = np.arange(len(series)), series, None
-        elif len(self.offsets) == 2 and len(series) == 1:
-            jobs, starts = np.arange(len(self.first)), self.offsets[:1]
-            owner = np.zeros_like(jobs)
+            owner, chosen, starts = np.arange(len(series)), series, None
         else:
             pieces = self.offsets[series + 1] - self.offsets[series]
             owner, rank = _ranks(pieces)
-            jobs, starts = self.offsets[series][owner] + rank, _offsets(pieces)[:-1]
-        return jobs, owner, starts
+            chosen, starts = self.offsets[series][owner] + rank, _offsets(pieces)[:-1]
+        count = self.count[chosen]
+        return Jobs(self.first[chosen], count, owner, starts, int(count.sum()))
+
+    @cached_property
+    def _all_jobs(self) -> Jobs:
+        """Of a panel with one series."""
+        starts = None if len(self.first) == 1 else self.offsets[:1]
+        return Jobs(self.first, self.count, np.zeros(len(self.first), dtype=np.int64), starts, int(self.sizes[0]))
+
+    @cached_property
+    def _known_columns(self) -> dict[str, _core.Columns]:
+        return {}
 
 
-def by_series(sums: Floats, starts: Integers | None) -> Floats:
-    if starts is None:
-        return sums
-    with np.errstate(all="ignore"):
-        return np.add.reduceat(sums, starts)
+@np.errstate(all="ignore")
+def _totals(rows: Floats, starts: Integers) -> Floats:
+    return np.add.reduceat(rows, starts)
 
 
 def _length(columns: Mapping[str, Floats | float]) -> int:

@@ -8,7 +8,7 @@ from scipy import special
 
 from amle._arrays import Flags, Floats, Integers
 from amle._densities.request import Request
-from amle._kernels.panel import Panel, by_series
+from amle._kernels.panel import Panel
 from amle._likelihood.chain import chained
 from amle._likelihood.inversion import Inversion, unresolved
 from amle._modelling.equation import Equation
@@ -34,18 +34,16 @@ def _inversion(request: Request) -> Inversion:
 
 def sums(panel: Panel, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
     """As ``Panel.sums``."""
-    inversion, (jobs, owner, starts) = _inversion(request), panel.jobs_of(series)
-    totals = inversion.sums(panel, jobs, thetas[owner], threads)
+    inversion, jobs = _inversion(request), panel.jobs_of(series)
+    totals = inversion.sums(panel, jobs, thetas[jobs.owner], threads)
     counts = totals[:, -1] * np.isfinite(totals[:, 0]) * (request.order != Effort.UPPER_BOUND)
     for row in np.flatnonzero((counts > 0) & (counts <= _MOST_CHAINS)):
-        first = panel.first[jobs[row]]
-        found = _mended(
-            inversion, panel.chosen(slice(first, first + panel.count[jobs[row]])), thetas[owner[row]], threads
-        )
+        part = panel.chosen(slice(jobs.first[row], jobs.first[row] + jobs.count[row]))
+        found = _mended(inversion, part, thetas[jobs.owner[row]], threads)
         own = found[:-2]
         outer: Floats | list = (own[1:] @ own[1:].T)[np.triu_indices(len(own) - 1)] if inversion.wants_outer else []
         totals[row] = [*own.sum(axis=1), *outer, unresolved(found).sum()]
-    return by_series(totals, starts)
+    return jobs.by_series(totals)
 
 
 def rows(panel: Panel, request: Request, theta: Floats, threads: int) -> tuple[Floats, int]:
@@ -82,8 +80,8 @@ def _held_rows(
         np.column_stack([np.tile(theta, (len(distinct), 1)), distinct]),
     )
     grouped = Panel.of_columns(panel.chosen(order).columns, np.cumsum(counts) - counts, counts)
-    (jobs, owner, _), rows = grouped.jobs_of(np.arange(len(counts))), np.full((inversion.jet + 2, panel.length), np.nan)
-    replace(inversion, wants_outer=False).sums(grouped, jobs, thetas[owner], threads, rows)
+    jobs, rows = grouped.jobs_of(np.arange(len(counts))), np.full((inversion.jet + 2, panel.length), np.nan)
+    replace(inversion, wants_outer=False).sums(grouped, jobs, thetas[jobs.owner], threads, rows)
     return rows[:, np.argsort(order)], thetas[group.ravel()]
 
 

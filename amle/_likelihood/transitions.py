@@ -13,7 +13,7 @@ from amle._data.intake import Sample
 from amle._data.observations import WINDOW, Observations
 from amle._data.stream import Stream
 from amle._densities.request import Request
-from amle._kernels.panel import Panel, by_series
+from amle._kernels.panel import Panel
 from amle._likelihood import composed, numerical
 from amle._likelihood.forms import forms
 
@@ -91,12 +91,12 @@ class Moves(Panel):
         self, requests: tuple[Request, ...], thetas: Floats, series: Integers, threads: int
     ) -> Floats:
         """A job for which a quick form gives NaN goes on to the next."""
-        jobs, owner, starts = self.jobs_of(series)
-        sums = self.sums_of_jobs(requests[0], thetas, jobs, owner, threads)
+        jobs = self.jobs_of(series)
+        sums = self.sums_of_jobs(requests[0], thetas, jobs, threads)
         for request in requests[1:]:
             if len(rest := rows_where(np.isnan(sums[:, 0]))):
-                sums[rest] = self.sums_of_jobs(request, thetas, jobs[rest], owner[rest], threads)
-        return by_series(sums, starts)
+                sums[rest] = self.sums_of_jobs(request, thetas, jobs.take(rest), threads)
+        return jobs.by_series(sums)
 
     def _compact(self, series: int) -> "Moves":
         return self.chosen(self.take(np.array([series])).places()[1])

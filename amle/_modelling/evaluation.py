@@ -1,7 +1,8 @@
 """Values of a formula on NumPy, for checks, plots and stationary laws."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
+from operator import add, mul
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from amle._arrays import NO_INPUTS, Floats, Inputs
 from amle._modelling.formula import FUNCTIONS
 from amle._modelling.nodes import Call, Input, Node, Number, Parameter, Power, Product, Sum, fold
 
-_OPERATIONS: dict[type, np.ufunc] = {Sum: np.add, Product: np.multiply, Power: np.power}
+_OPERATIONS: dict[type, Callable[[Any, Any], Any]] = {Sum: add, Product: mul, Power: np.power}
 _UFUNCS = {name: getattr(np, "arc" + name[1:] if name[0] == "a" else name) for name in FUNCTIONS}
 _UFUNCS["capped"] = lambda z: np.where(np.real(z) > 200, 200.0, z)  # as in special.h
 
@@ -39,11 +40,19 @@ def _function(node: Node, parts: list[Function]) -> Function:
         case Input(column):
             return lambda theta, x, inputs: inputs[column]
         case Sum() | Product() | Power():
-            operation = _OPERATIONS[type(node)]
-            return lambda *given: reduce(operation, [part(*given) for part in parts])
+            return reduce(partial(_joined, _OPERATIONS[type(node)]), parts)
         case Call(function, _):
             return lambda *given: _UFUNCS[function](parts[0](*given))
     return lambda theta, x, inputs: x
+
+
+def _joined(operation: Callable[[Any, Any], Any], left: Function, right: Function) -> Function:
+    return lambda theta, x, inputs: operation(left(theta, x, inputs), right(theta, x, inputs))
+
+
+def by_parameter(thetas: Floats) -> Floats:
+    """Rows of θ as ``evaluate`` takes them. NumPy is several times as fast with numbers as with arrays of one."""
+    return thetas[0] if len(thetas) == 1 else thetas.T
 
 
 def slope(tree: Node, theta: Floats, x: Floats | float, inputs: Inputs = NO_INPUTS) -> Floats:

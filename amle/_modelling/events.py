@@ -9,10 +9,9 @@ from amle._arrays import Flags, Floats, Inputs
 from amle._modelling.equation import Equation
 from amle._modelling.evaluation import evaluate
 from amle._modelling.formula import constant_value
-from amle._modelling.nodes import TIME, Call, Node, Power, walk
+from amle._modelling.nodes import GLANCES, TIME, Call, Node, Power, walk
 from amle._modelling.roles import degrees
 
-GLANCES = 32  # in each step
 _DEGREE, _HIGHEST_PLAIN_POWER = 6, 3
 _VISIBLE = 1e-3  # in standard deviations of a move
 _MOVES_AT_A_TIME = 1 << 12

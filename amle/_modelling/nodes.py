@@ -62,6 +62,7 @@ class Call:
 Node = Number | State | Name | Parameter | Input | Sum | Product | Power | Call
 
 STATE, TIME = State(), Input("t")
+GLANCES = 32  # the moments of a step at which a formula is read, where it may have an event between observations
 MINUS_ONE = Number(Fraction(-1))
 
 

@@ -15,11 +15,11 @@ cdef class Columns:
     cdef int64_t length
     cdef object owner
 
-    def __init__(self, Kernel kernel, inputs, int64_t length, bint is_chained):
+    def __init__(self, declared, inputs, int64_t length, bint is_chained):
         cdef const double[::1] view
         self.owner, self.length, self.is_chained, self.is_steady = inputs, length, is_chained, True
-        self.count = len(kernel.code.columns)
-        for k, (name, role) in enumerate(kernel.code.columns):
+        self.count = len(declared)
+        for k, (name, role) in enumerate(declared):
             self.is_start[k] = role == "start"
             if isinstance(inputs[name], np.ndarray):
                 view = inputs[name]
@@ -33,19 +33,6 @@ cdef class Columns:
         return self.arrays[k][i] if self.arrays[k] else self.numbers[k]
 
 
-def is_constant(const double[::1] column, const int64_t[::1] first, const int64_t[::1] count):
-    """For each of these stretches of a column."""
-    result = np.ones(first.shape[0], dtype=bool)
-    cdef unsigned char[::1] flags = result
-    cdef int64_t k, i
-    for k in range(first.shape[0]):
-        for i in range(first[k] + 1, first[k] + count[k]):
-            if column[i] != column[first[k]]:
-                flags[k] = False
-                break
-    return result
-
-
 cdef class Feeder:
     """One thread's current block of some Columns."""
 
@@ -53,19 +40,21 @@ cdef class Feeder:
     cdef Memory buffers
     cdef amle_block block
 
-    def __init__(self, Columns columns):
+    def __init__(self, Columns columns, int64_t longest):
         self.columns, self.buffers = columns, Memory(columns.count * PADDED)
         self.block.is_steady = columns.is_steady
         cdef int64_t k, i
         for k in range(columns.count):
             if not columns.arrays[k]:
                 self.block.column[k] = self.buffers.data + k * PADDED
-                for i in range(min(columns.length, AMLE_BLOCK) + AMLE_PAD):
+                for i in range(min(columns.length, longest) + AMLE_PAD):
                     self.buffers.data[k * PADDED + i] = columns.numbers[k]
 
     cdef void load(self, int64_t start, int64_t n) noexcept nogil:
         cdef bint in_place = start + n + AMLE_PAD <= self.columns.length  # the arrays themselves serve as padding
-        cdef int64_t k, count
+        cdef bint has_an_end
+        cdef double *buffer
+        cdef int k
         self.block.n, self.block.is_chained = n, self.columns.is_chained
         for k in range(self.columns.count):
             if not self.columns.arrays[k]:
@@ -73,10 +62,12 @@ cdef class Feeder:
             if in_place:
                 self.block.column[k] = self.columns.arrays[k] + start
                 continue
-            count = n + (self.columns.is_chained and self.columns.is_start[k])
-            self.block.column[k] = self.buffers.data + k * PADDED
-            memcpy(self.buffers.data + k * PADDED, self.columns.arrays[k] + start, count * 8)
-            pad(self.buffers.data + k * PADDED, count)
+            self.block.column[k] = buffer = self.buffers.data + k * PADDED
+            memcpy(buffer, self.columns.arrays[k] + start, n * 8)
+            has_an_end = self.columns.is_chained and self.columns.is_start[k]
+            if has_an_end:  # it need not lie behind the starts: pickling copies the two columns apart
+                buffer[n] = self.columns.entry(k + 1, start + n - 1)
+            pad(buffer, n + has_an_end)
 
     cdef void gather(self, int64_t start, const int64_t *chosen, int64_t n) noexcept nogil:
         cdef double *buffer

@@ -48,14 +48,15 @@ cdef class Kernel:
     cdef amle_bytecode linked
     cdef object owner  # of the memory that the entry points into
     cdef readonly object code
-    cdef readonly int row_count, sum_count
+    cdef readonly str layout  # the same for kernels with the same columns
+    cdef readonly int row_count, sum_count, weight
     cdef readonly bint uses_nodes
     cdef readonly int64_t items_done, nodes_done
 
     def __init__(self, code):
         assert len(code.columns) <= AMLE_MOST_COLUMNS
         self.code, self.row_count, self.sum_count = code, code.row_count, code.sum_count
-        self.uses_nodes = code.uses_nodes
+        self.uses_nodes, self.layout, self.weight = code.uses_nodes, repr(code.columns), code.weight
 
     @staticmethod
     def compiled(code, size_t address, library):

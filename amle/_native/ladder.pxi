@@ -30,11 +30,10 @@ cdef class Climber(Worker):
     def __init__(self, Sweep sweep, Kernel checker, ladder):
         self.rung_nodes, self.rung_offsets, self.rules = ladder
         most_nodes = self.rung_nodes[self.rung_nodes.shape[0] - 1]
-        Worker.__init__(self, sweep, most_nodes)
         self.checker, self.previous = Runner(checker, most_nodes), Memory(checker.row_count * AMLE_BLOCK)
         is_plain_move = [column.name for column in checker.code.columns] == ["x0", "x1", "dt"]
         self.probes = is_plain_move and checker.code.has_power_sums and checker.row_count == 1
-        self.block_length = SMALL_BLOCK if self.probes else AMLE_BLOCK
+        Worker.__init__(self, sweep, most_nodes, SMALL_BLOCK if self.probes else AMLE_BLOCK)
 
     cdef void prepare(self, const double *theta) noexcept nogil:
         self.runner.prepare(theta)

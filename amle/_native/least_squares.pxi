@@ -46,25 +46,24 @@ cdef class LinearSteps:
             if fabs(value) < INFINITY:
                 theta[self.positions[i]] = value
 
-    def solved(self, theta, sums, const int64_t[:] sizes, const unsigned char[::1] scaled):
+    def solved(self, theta, const double[:, :] sums, const int64_t[:] sizes, const unsigned char[::1] scaled):
         """From Euler's sums at ``theta``: the new points, their log-likelihoods, and about how many standard errors
         away they are. The parameters that are ``scaled`` set the level of the diffusion."""
-        cdef const double[:] value = sums.value, squares = sums.squares
-        cdef const double[:, :] score = sums.drift_score, log_slope = sums.log_diffusion_slope
-        cdef const double[:, :, :] information = sums.drift_information
         result, found = np.array(theta, order="C"), np.empty((2, len(theta)))
         cdef double[:, ::1] thetas = result, out = found
-        cdef Py_ssize_t row, i, j, n = self.n
+        cdef Py_ssize_t row, i, j, n = self.n, size = thetas.shape[1]
+        cdef Py_ssize_t score = 2, information = 2 + size, log_slope = 2 + size * (size + 3)  # where each starts
         cdef Memory work = Memory(n * (n + 2))
         cdef double *own = work.data
         cdef double *step = own + n
         cdef double *matrix = step + n
-        cdef double explained, variance
+        cdef double value, squares, explained, variance
         for row in range(thetas.shape[0]):
+            value, squares = sums[row, 0], sums[row, 1]
             for i in range(n):
-                own[i] = score[row, self.positions[i]]
+                own[i] = sums[row, score + self.positions[i]]
                 for j in range(n):
-                    matrix[i * n + j] = information[row, self.positions[i], self.positions[j]]
+                    matrix[i * n + j] = sums[row, information + in_triangle(self.positions[i], self.positions[j], size)]
             invert_in_place(matrix, n, True)
             for i in range(n):
                 step[i] = dot(matrix + i * n, own, n)
@@ -72,10 +71,10 @@ cdef class LinearSteps:
             explained = dot(step, own, n)
             explained = 0 if isnan(explained) else explained
             # What the drift's step leaves unexplained, unless that is lost in rounding.
-            variance = fmax(squares[row] - explained, 1e-9 * squares[row]) / sizes[row]
-            out[0, row], out[1, row] = value[row] + explained / 2, sqrt(explained / variance)
-            if rescale(&thetas[row, 0], log_slope[row], sizes[row], scaled, variance):
-                out[0, row] = value[row] + (squares[row] - sizes[row] * (1 + log(variance))) / 2
+            variance = fmax(squares - explained, 1e-9 * squares) / sizes[row]
+            out[0, row], out[1, row] = value + explained / 2, sqrt(explained / variance)
+            if rescale(&thetas[row, 0], sums[row, log_slope:], sizes[row], scaled, variance):
+                out[0, row] = value + (squares - sizes[row] * (1 + log(variance))) / 2
                 out[1, row] += fabs(log(variance)) * sqrt(sizes[row] / 2.0)
         return result, found[0], found[1]
 

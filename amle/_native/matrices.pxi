@@ -64,6 +64,11 @@ cdef void invert_in_place(double *a, Py_ssize_t size, bint regularises) noexcept
                     a[i * size + j] -= factor * a[k * size + j]
 
 
+cdef inline Py_ssize_t in_triangle(Py_ssize_t i, Py_ssize_t j, Py_ssize_t size) noexcept nogil:
+    """The place of an entry of a symmetric matrix in its upper triangle, row by row."""
+    return min(i, j) * (2 * size - min(i, j) - 1) // 2 + max(i, j)
+
+
 cdef inline double dot(const double *left, const double *right, Py_ssize_t size) noexcept nogil:
     cdef double total = 0
     cdef Py_ssize_t i

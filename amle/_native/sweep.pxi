@@ -58,9 +58,10 @@ cdef class Worker:
     cdef bint polls_signals
     cdef double last_poll, unresolved
 
-    def __init__(self, Sweep sweep, int most_nodes=0):
-        self.sweep, self.runner, self.feeder = sweep, Runner(sweep.kernel, most_nodes), Feeder(sweep.columns)
-        self.block_length, self.numbers = SMALL_BLOCK, Memory(sweep.thetas.shape[1] + 4)
+    def __init__(self, Sweep sweep, int most_nodes=0, int64_t block_length=SMALL_BLOCK):
+        self.sweep, self.runner = sweep, Runner(sweep.kernel, most_nodes)
+        self.feeder, self.block_length = Feeder(sweep.columns, block_length), block_length
+        self.numbers = Memory(sweep.thetas.shape[1] + 4)
 
     cdef int run_job(self, int64_t job) except -1 nogil:
         cdef int64_t start = self.sweep.first[job], stop = start + self.sweep.count[job], n

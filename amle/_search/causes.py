@@ -6,7 +6,7 @@ from amle._arrays import Flags, Floats
 from amle._densities.request import TRUE_METHODS
 from amle._kernels.structure import structure
 from amle._likelihood.composed import MOST_STEPS
-from amle._modelling.evaluation import evaluate
+from amle._modelling.evaluation import by_parameter, evaluate
 from amle._modelling.nodes import has_state
 from amle._modelling.roles import roles
 from amle._search import matrices
@@ -95,4 +95,6 @@ def is_lost_in_rounding(theta: Floats, batch: Batch, options: Options) -> Flags:
     equation = options.model._equation
     if (family := structure(equation).family) is None or not family.radial or equation.inputs:
         return np.zeros(len(theta), dtype=bool)
-    return np.abs(evaluate(family.pull, theta.T, batch.low)) > _ROUNDING_THAT_SHOWS / 1e-16 / np.sqrt(batch.data.sizes)
+    return np.abs(evaluate(family.pull, by_parameter(theta), batch.low)) > _ROUNDING_THAT_SHOWS / 1e-16 / np.sqrt(
+        batch.data.sizes
+    )

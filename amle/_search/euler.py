@@ -21,22 +21,26 @@ CLOSE_ENOUGH = 0.1  # standard errors
 _LEAST_SQUARES_STEPS, ITERATIONS = 5, 50
 
 
-class _EulerSums(NamedTuple):
-    value: Floats
-    squares: Floats
-    drift_score: Floats
-    drift_information: Floats
-    diffusion_score: Floats
-    diffusion_information: Floats
-    log_diffusion_slope: Floats
+class _EulerSums:
+    """The columns of ``pseudo.scoring``, which ``_native/least_squares.pxi`` reads too."""
+
+    def __init__(self, table: Floats, size: int) -> None:
+        self.table, self.size, self.value = table, size, table[:, 0]
+
+    def parts(self) -> tuple[Floats, Floats]:
+        """The drift's and the diffusion's: the score, and then the upper triangle of the information."""
+        width = self.size * (self.size + 3) // 2
+        return self.table[:, 2 : 2 + width], self.table[:, 2 + width : 2 + 2 * width]
+
+    def derivatives(self, part: Floats | None = None) -> tuple[Floats, Floats]:
+        """The score and the information of one part; by default of both."""
+        part = np.add(*self.parts()) if part is None else part
+        return part[:, : self.size], symmetric(part[:, self.size :], self.size)
 
 
 def euler_sums(data: Transitions, theta: Floats, series: Integers, options: Options) -> _EulerSums:
-    size = theta.shape[1]
     request = Request(options.model._equation, "scoring", form=options.euler_form or None)
-    sums, second = data.sums(request, theta, series, options.threads), 2 + size + size * (size + 1) // 2
-    drift, diffusion = ((sums[:, k : k + size], symmetric(sums[:, k + size :], size)) for k in (2, second))
-    return _EulerSums(sums[:, 0], sums[:, 1], *drift, *diffusion, sums[:, -1 - size : -1])
+    return _EulerSums(data.sums(request, theta, series, options.threads), theta.shape[1])
 
 
 class Candidates(NamedTuple):
@@ -55,16 +59,17 @@ class Candidates(NamedTuple):
 
 def refine(batch: Batch, theta: Floats, series: Integers, options: Options) -> Candidates:
     """Least squares for the drift and the level of the diffusion; then Fisher scoring if anything else is free."""
+    sizes = batch.data.sizes[series]
     for _ in range(_LEAST_SQUARES_STEPS):
         sums = euler_sums(batch.data, theta, series, options)
-        theta, _, change = _least_squares_step(theta, sums, batch.data.sizes[series], options)
+        theta, _, change = _least_squares_step(theta, sums, sizes, options)
         theta = guesses.admissible(theta, options)
         if not any_of(change > CLOSE_ENOUGH):
             break
     if options.model.bounds or options.nonlinear:
         return score(batch, theta, series, options)
     value = np.where(matrices.finite(theta), sums.value, np.nan)
-    return Candidates(theta, value, sums.drift_information + sums.diffusion_information, np.isfinite(value))
+    return Candidates(theta, value, sums.derivatives()[1], np.isfinite(value))
 
 
 def solved(batch: Batch, theta: Floats, series: Integers, options: Options) -> tuple[Floats, Floats]:
@@ -85,11 +90,8 @@ def score(
 ) -> Candidates:
     def objective(theta: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
         at = euler_sums(batch.data, theta, series[rows], options)
-        return (
-            np.where(_is_valid(batch, theta, series[rows], options), at.value, np.nan),
-            at.drift_score + at.diffusion_score,
-            -at.drift_information - at.diffusion_information,
-        )
+        slope, information = at.derivatives()
+        return np.where(_is_valid(batch, theta, series[rows], options), at.value, np.nan), slope, -information
 
     def to_the_valley(_: Floats, trial: Floats, rows: Integers) -> Floats:
         sums = euler_sums(batch.data, trial, series[rows], options)
@@ -116,10 +118,13 @@ def _least_squares_step(
     theta: Floats, sums: _EulerSums, sizes: Integers, options: Options
 ) -> tuple[Floats, Floats, Floats]:
     """The new point, its log-likelihood, and about how many standard errors away it is."""
-    return _core.LinearSteps(options.linear).solved(theta, sums, sizes, _scaled(options))
+    steps, scaled = _solver(options)
+    return steps.solved(theta, sums.table, sizes, scaled)
 
 
 @once_for_the_options
-def _scaled(options: Options) -> Flags:
+def _solver(options: Options) -> tuple[_core.LinearSteps, Flags]:
+    """And the parameters that set the level of the diffusion."""
     role = roles(options.model._equation)
-    return options.among_free({role.scale} if role.scale in options.free else role.coefficients)
+    scaled = options.among_free({role.scale} if role.scale in options.free else role.coefficients)
+    return _core.LinearSteps(options.linear), scaled

@@ -35,19 +35,24 @@ def needs_a_search(options: Options) -> bool:
 
 def plain(batch: Batch, series: Integers, options: Options) -> Floats:
     """One guess for each series."""
-    role, size = roles(options.model._equation), len(options.model.params)
-    low, high = batch.low[series], batch.high[series]
-    theta = np.ones((len(series), size))
-    for p in range(size):
-        if p in role.levels:
-            theta[:, p] = (low + high) / 2
-        elif p in role.exponents:
-            theta[:, p] = 0.5
-        elif p in options.linear.positions:
-            theta[:, p] = 1 / batch.duration[series]
+    levels, rates, others = _plain_roles(options)
+    theta = others.repeat(len(series), axis=0)
+    for p in levels:
+        theta[:, p] = (batch.low[series] + batch.high[series]) / 2
+    for p in rates:
+        theta[:, p] = 1 / batch.duration[series]
     for p, value in options.start.items():
         theta[:, p] = value
     return admissible(theta, options)
+
+
+@once_for_the_options
+def _plain_roles(options: Options) -> tuple[list[int], list[int], Floats]:
+    """The parameters that are levels, those that are rates, and a row of guesses for the others."""
+    role = roles(options.model._equation)
+    rates = [p for p in options.linear.positions if p not in role.levels | role.exponents]
+    others = [0.5 if p in role.exponents else 1.0 for p in range(len(options.model.params))]
+    return sorted(role.levels), rates, np.array([others])
 
 
 def scattered(

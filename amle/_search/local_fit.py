@@ -6,7 +6,7 @@ from amle._arrays import Flags, Floats, Integers, rows_where
 from amle._densities.request import EXPANSIONS
 from amle._kernels.structure import structure
 from amle._likelihood.density import ON_A_MESH, Density
-from amle._likelihood.summarised import Summarised
+from amle._likelihood.summarised import Summarised, negligible_step
 from amle._likelihood.transitions import Moves, Streamed
 from amle._search import guesses, matrices
 from amle._search.coordinates import coordinates_of
@@ -114,8 +114,7 @@ def climb(
         newton = newton._replace(goal=start.goal[series])
     if options.has_curved_valleys:
         newton = _through_valleys(newton, Valleys(Probes.of(batch, series), options))
-    # One more Newton step follows, unchecked. The Hessian from before it is then right to about 1e-6.
-    usual = np.minimum(1e-9 * sizes, 1e-2)
+    usual = negligible_step(sizes)  # one more Newton step follows, unchecked
     return newton.maximise(theta, start.information[series], sizes, np.maximum(usual, max(tolerance, 1e-6)))
 
 

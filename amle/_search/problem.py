@@ -1,9 +1,9 @@
 """What the estimator is asked: a batch of series, and the options that all of them share."""
 
 from collections.abc import Callable, Collection, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property, lru_cache, wraps
-from typing import Any, TypeVar, cast, get_args
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 
@@ -77,8 +77,12 @@ class Options:
     euler_form: int = 0  # that of a request for its scoring
     rescues: bool = True  # a start at which the density is undefined gets a look around it
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
     @cached_property
-    def known(self) -> dict[Hashable, object]:
+    def known(self) -> dict[Hashable, Any]:
         return {}
 
     @cached_property
@@ -118,13 +122,14 @@ class Options:
 
 
 def once_for_the_options(function: Callable[..., T]) -> Callable[..., T]:
-    """Keep the result with its first argument. It must be plain data, since options are pickled."""
+    """Keep the result with its first argument."""
 
     @wraps(function)
     def remembering(options: Options, *args: Hashable) -> T:
-        if (key := (function.__name__, *args)) not in options.known:
-            options.known[key] = function(options, *args)
-        return cast(T, options.known[key])
+        try:
+            return options.known[function, args]
+        except KeyError:
+            return options.known.setdefault((function, args), function(options, *args))
 
     return remembering
 

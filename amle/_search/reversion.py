@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from amle._arrays import Flags, Floats, rows_where
+from amle._arrays import Flags, Floats, any_of, rows_where
 from amle._law.boundaries import is_stationary
 from amle._law.process import Process
-from amle._modelling.evaluation import evaluate, value_and_slope
+from amle._modelling.evaluation import by_parameter, evaluate, value_and_slope
 from amle._modelling.nodes import parameters
 from amle._modelling.roles import roles
 from amle._search import matrices
@@ -39,14 +39,16 @@ class Reversion:
             return
         if not has_a_free_slope and rate is None:
             return
-        drift = evaluate(equation.drift, theta.T, extremes)
-        self.speed = (drift[0] - drift[1]) / (batch.high - batch.low) if has_a_free_slope else theta[:, rate]
+        each = by_parameter(theta)
+        low, high = drift = evaluate(equation.drift, each, extremes)
+        self.speed = (low - high) / (batch.high - batch.low) if has_a_free_slope else theta[:, rate]
         is_pulled = self.speed > 0
-        if has_a_free_slope:  # a trend looks like a slow approach to a mean that the series never reaches
-            self.is_trend = is_pulled & (self.speed * batch.duration < 1) & (drift[0] * drift[1] > 0)
+        if has_a_free_slope and any_of(is_one_way := low * high > 0):
+            # A trend looks like a slow approach to a mean that the series never reaches.
+            self.is_trend = is_pulled & is_one_way & (self.speed * batch.duration < 1)
             self.is_absent = self.is_trend.copy()
         # Most series are plainly pushed back from both their extremes, which spares asking the law.
-        sigma, sigma_slope = value_and_slope(equation.diffusion, theta.T, extremes)
+        sigma, sigma_slope = value_and_slope(equation.diffusion, each, extremes)
         push = drift - sigma * sigma_slope / 2
         is_plain = is_pulled if is_decay else is_pulled & (push[0] > 0) & (push[1] < 0)
         rows = rows_where(~(is_plain | self.is_trend))

@@ -41,7 +41,11 @@ def challenge(best: Estimates, others: Others, batch: Batch, options: Options, f
             part, goal = batch.take(series), np.where(best.merit > -np.inf, best.llf - CLOSE, -np.inf)[series]
             start = Start(others.theta[series, column], others.information[series, column], None, goal)
             if density.method == "numerical":
-                start.theta[:] = _without_chains(density, part, best.theta[series], start, options)
+                theta = _without_chains(density, part, best.theta[series], start, options)
+                if not len(kept := rows_where(matrices.finite(theta))):
+                    continue
+                series, part, goal = series[kept], part.take(kept), goal[kept]
+                start = Start(theta[kept], start.information[kept], None, goal)
             other = fit_with(density, part, np.arange(len(series)), start.theta, start, options)
             may_win = ~other.is_settled & ~(other.llf < goal - _MARGIN * (other.merit == -np.inf))
             may_win |= other.status >= Status.RAN_AWAY
@@ -52,7 +56,7 @@ def challenge(best: Estimates, others: Others, batch: Batch, options: Options, f
 
 
 def _without_chains(density: Density, batch: Batch, best: Floats, start: Start, options: Options) -> Floats:
-    """Where climbs end that shun the moves which take slow chains of steps; the ``best`` where they end nowhere.
+    """Where climbs end that shun the moves which take slow chains of steps; NaN where they end nowhere.
     Only if the best takes such chains itself can a rival be expected among them."""
     series, theta = np.arange(len(best)), start.theta.copy()
     if len(
@@ -60,7 +64,7 @@ def _without_chains(density: Density, batch: Batch, best: Floats, start: Start, 
     ):
         top = climb(batch, rows, density, theta[rows], start, options, shuns_chains=True)
         assert start.goal is not None
-        theta[rows] = np.where((top.value > start.goal[rows] - _MARGIN)[:, None], top.theta, best[rows])
+        theta[rows] = np.where((top.value > start.goal[rows] - _MARGIN)[:, None], top.theta, np.nan)
     return theta
 
 
@@ -72,8 +76,7 @@ def _keep_the_higher(best: Estimates, series: Integers, other: Estimates, probes
     ]
     is_apart = (probes.separation(equation, own.theta, other.theta) > _APART) & matrices.finite(other.theta)
     if may_have_events(equation):  # the probes would miss them, but mirrors have the same likelihood
-        errors = np.sqrt(matrices.diagonal(matrices.invert(own.information)))
-        is_off = matrices.largest((other.theta - own.theta)[:, options.free] / errors) > _FAR_APART
+        is_off = _errors_off(own, other.theta, options) > _FAR_APART
         is_apart |= is_off & (np.abs(own.llf - other.llf) > 1e-4)
     wins = (merits[1] > merits[0] + 1e-3) & ~(own.is_settled & (other.unresolved > 0))  # those count too high
     loser = own.take(np.arange(len(series)))
@@ -86,14 +89,19 @@ def _keep_the_higher(best: Estimates, series: Integers, other: Estimates, probes
     best.rival_llf[series] = np.where(is_rival, loser.llf, own.rival_llf)
 
 
+def _errors_off(estimates: Estimates, theta: Floats, options: Options) -> Floats:
+    """How many standard errors ``theta`` lies from the estimate, in the parameter where that is most."""
+    errors = np.sqrt(matrices.diagonal(matrices.invert(estimates.information)))
+    return matrices.largest((theta - estimates.theta)[:, options.free] / errors)
+
+
 @np.errstate(all="ignore")
 def cannot_be_ranked(estimates: Estimates, batch: Batch, options: Options) -> Flags:
     """Whether a rival ties with the estimate, or comes close to it with a plainly different model."""
     gap = estimates.llf - estimates.rival_llf
     if len(rows := rows_where(result := gap < CLOSE)):
         apart = Probes.of(batch, rows).separation(options.model._equation, estimates.theta[rows], estimates.rival[rows])
-        errors = np.sqrt(matrices.diagonal(matrices.invert(estimates.information[rows])))
-        off = matrices.largest((estimates.rival - estimates.theta)[rows][:, options.free] / errors)
+        off = _errors_off(estimates.take(rows), estimates.rival[rows], options)
         result[rows] = (np.abs(gap[rows]) < _TIE) | (apart > _FAR_APART) | (off > _FAR_OFF)
     return result
 

@@ -142,9 +142,10 @@ class Separated:
     def _euler_sums(self, request: Request, theta: Floats) -> Floats:
         inner = replace(self._inner(theta), euler_form=request.form or 0)
         at = euler.euler_sums(self.paths.data, self._euler(theta, inner).theta, self._all, inner)
-        projection = self._projection(at.drift_information + at.diffusion_information)
-        drift, diffusion = (_projected(projection, *pair) for pair in (at[2:4], at[4:6]))
-        return np.array([at.value.sum(), at.squares.sum(), *drift, *diffusion, *at.log_diffusion_slope.sum(axis=0), 0])
+        projection, total = self._projection(at.derivatives()[1]), at.table.sum(axis=0)
+        parts = np.concatenate([_projected(projection, *at.derivatives(part)) for part in at.parts()])
+        total[2 : 2 + len(parts)], total[-1] = parts, 0
+        return total
 
 
 def _projected(projection: Floats, score: Floats, matrix: Floats) -> Floats:

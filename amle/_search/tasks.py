@@ -1,17 +1,19 @@
 """Run batches here, or on a user's executor."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from amle._errors import ModelError
+from amle._kernels.threads import share
 from amle._progress import Progress
 from amle._search.problem import Options
 
 T = TypeVar("T")
 
 # A batch is large enough to hide Python's overhead, and small enough to keep its arrays in the cache.
-BATCH_SERIES, BATCH_TRANSITIONS = 2048, 1 << 21
+BATCH_SERIES, BATCH_TRANSITIONS = 4096, 1 << 21
 
 
 def run_batches(
@@ -34,3 +36,27 @@ def run_batches(
         for future in futures[len(results) :]:
             future.cancel()
     return results
+
+
+def run_side_by_side(
+    function: Callable[[Any, Options], T], batches: Sequence[Any], options: Options, what: str
+) -> list[T]:
+    """The same here, two at a time, so that one's Python runs during the other's kernels. For quick batches only:
+    Ctrl-C does not reach the second."""
+    waiting, results, each = deque(range(len(batches))), {}, replace(options, threads=(options.threads + 1) // 2)
+
+    def work(_: bool) -> None:
+        while (number := _next(waiting)) is not None:
+            results[number] = function(batches[number], each)
+            progress.advance(len(batches[number]))
+
+    with Progress(what, sum(map(len, batches))) as progress:
+        share(work, waiting.clear, 2)
+    return [results[number] for number in range(len(batches))]
+
+
+def _next(waiting: deque[int]) -> int | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None

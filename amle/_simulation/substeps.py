@@ -15,7 +15,8 @@ from amle._law.boundaries import far_end, layer
 from amle._law.line import Line
 from amle._law.process import Process
 from amle._law.walls import Walls
-from amle._modelling.events import GLANCES, has_event, may_have_events
+from amle._modelling.events import has_event, may_have_events
+from amle._modelling.nodes import GLANCES
 
 # Each group of paths has its own generator, so the number of threads does not matter.
 _GROUP = 256
