@@ -25,7 +25,7 @@ def test_against_pymle(race, report, daily, variant, tuned):
     x, found = daily[: 10**5 + 1], []
     pymle_fit(x[:1000], DAY), amle.fit("cir", x, DAY)  # Numba compiles here
     own, peer = race(
-        lambda: [amle.fit("cir", x, DAY) for _ in range(20)],
+        lambda: [amle.fit("cir", x, DAY).params for _ in range(20)],
         lambda: found.append(pymle_fit(x, DAY, tuned=tuned)),
         2,
         False,
@@ -50,7 +50,7 @@ def test_passes_of_a_long_fit(race, report, daily):
 
 def test_a_whole_fit_against_numpy(race, report, daily, variant):
     x = daily[: 10**6 + 1]
-    own, numpy = race(lambda: amle.fit("cir", x, DAY, threads=1), lambda: cir_loglike(CIR, x, DAY))
+    own, numpy = race(lambda: amle.fit("cir", x, DAY, threads=1).bse, lambda: cir_loglike(CIR, x, DAY))
     report(
         f"`fit`, n = 10⁶, one thread{variant}: time over NumPy's value alone",
         own / numpy,
@@ -65,7 +65,7 @@ def test_many_series(race, report, variant):
     loop, default, tuned = [], [], []
 
     def the_others():
-        loop.append(seconds(lambda: [amle.fit("cir", x, 1 / 12) for x in paths[:100]]) / 100)
+        loop.append(seconds(lambda: [amle.fit("cir", x, 1 / 12).params for x in paths[:100]]) / 100)
         default.append(seconds(lambda: found.update({k: pymle_fit(paths[k], 1 / 12) for k in range(10)})) / 10)
         tuned.append(seconds(lambda: [pymle_fit(x, 1 / 12, tuned=True) for x in paths[:10]]) / 10)
 

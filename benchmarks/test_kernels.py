@@ -10,8 +10,9 @@ from scipy import special
 
 import amle
 from amle._codegen.bytecode import Stage
-from amle._densities.request import QUICK, Request
+from amle._densities.request import Request
 from amle._kernels import loader, tiers, toolchain
+from amle._likelihood.forms import forms
 
 N = 10**6
 CKLS = [*CIR, 0.5]
@@ -152,9 +153,8 @@ def test_share_of_the_peak(race, report, daily, tmp_path, model, theta):
     own, peak = race(one_pass(model, theta, daily), lambda: multiply_adds(ctypes.c_double(0.5)), 21)
     assert seconds(lambda: multiply_adds(ctypes.c_double(0.5))) > 1e-4  # the loop was not optimised away
 
-    request = Request(
-        getattr(amle.models, model)._equation, "curvature", "expansion", 2, QUICK if model == "ckls" else None
-    )
+    usual = Request(getattr(amle.models, model)._equation, "curvature", "expansion", 2)
+    request = forms(usual, is_even=True, is_long=True)[0]
     count = operations(loader.kernel(request).code, Stage.POINTS, Stage.MOVES)
     rate, most = count * N / own, PEAK_OPERATIONS / peak
     detail = f"{count} operations per transition; {rate / 1e9:.0f} of {most / 1e9:.0f} G/s"

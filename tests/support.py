@@ -8,6 +8,7 @@ import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,6 +47,13 @@ def unreliable_fits_allowed():
 def distance(result, exact):
     """The largest gap between two fits, in the Hessian standard errors of the second."""
     return ((result.params - exact.params).abs() / np.sqrt(np.diag(exact.cov_params("hessian")))).max()
+
+
+def precise_cir(kappa, alpha, sigma, x0, x, dt):
+    """The exact log density, to mpmath's precision."""
+    c, index = 2 * kappa / (sigma**2 * -mpmath.expm1(-kappa * dt)), 2 * kappa * alpha / sigma**2 - 1
+    u, v = c * x0 * mpmath.exp(-kappa * dt), c * x
+    return mpmath.log(c * (v / u) ** (index / 2) * mpmath.besseli(index, 2 * mpmath.sqrt(u * v))) - u - v
 
 
 def start_python(code, **environment):

@@ -1,4 +1,6 @@
+import copy
 import multiprocessing
+import pickle
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +24,34 @@ def test_the_methods_agree_with_each_other_and_with_logpdf(path):
     assert likelihood.score_obs(CIR).shape == (600, 3)
     assert likelihood.score_obs(CIR).sum(axis=0) == pytest.approx(score, rel=1e-10)
     assert np.array_equal(likelihood.hessian(CIR), hessian.T)
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+@pytest.mark.parametrize("model", ["cir", "ckls"])
+def test_a_copy_gives_the_same_bits(path, copied, model):
+    likelihood, theta = Likelihood(model, path, 1 / 12), CIR | ({"rho": 0.5} if model == "ckls" else {})
+    before = copied(likelihood)
+    expected = likelihood.loglike(theta), likelihood.hessian(theta).tolist()
+    for each in (before, copied(likelihood)):
+        assert (each.loglike(theta), each.hessian(theta).tolist()) == expected
+
+
+@pytest.mark.parametrize(("value", "cause"), [(np.inf, "infinite"), (-np.inf, "infinite"), (0, "not positive")])
+def test_a_bad_value_is_found_in_any_place(path, value, cause):
+    for place in range(19):
+        x = path[:19].copy()
+        x[place] = value
+        with pytest.raises(DataError, match=f"{cause}.*position {place}"):
+            Likelihood("cir", x, 1 / 12)
+        assert f"position {place}" in amle.fit_many("cir", [x, x], 1 / 12).message[1]
+
+
+def test_a_missing_value_is_found_in_any_place(path):
+    for place in range(1, 18):
+        x, steps = path[:19].copy(), np.ones(17)
+        x[place], steps[place - 1] = np.nan, 2
+        expected = Likelihood("cir", np.delete(x, place), steps / 12).loglike(CIR)
+        assert Likelihood("cir", x, 1 / 12).loglike(CIR) == pytest.approx(expected, rel=1e-13)
 
 
 def test_logpdf_broadcasts():

@@ -9,6 +9,8 @@ from support import CIR, unreliable_fits_allowed
 
 import amle
 from amle import DataError, _progress
+from amle._api import many
+from amle._search import reversion
 
 
 def assert_row_is_the_fit(row, *arguments, **options):
@@ -37,6 +39,23 @@ def test_each_row_is_what_fit_gives(model, options):
     assert options or table["method"].nunique() > 1
     for number, series in enumerate(paths):
         assert_row_is_the_fit(table.loc[number], model, series, 1 / 4, **options)
+
+
+def test_batches_side_by_side_give_the_table_of_one_thread(monkeypatch):
+    monkeypatch.setattr(many, "BATCH_SERIES", 7)
+    paths = amle.simulate("cir", CIR, 200, 1 / 4, paths=60, seed=0)
+    alone, both = (amle.fit_many("cir", paths, 1 / 4, threads=count) for count in (1, 2))
+    pd.testing.assert_frame_equal(both, alone, check_exact=True)
+
+
+@pytest.mark.parametrize("model", ["vasicek", "cir", "three_halves", "exp_ou"])
+def test_the_quick_look_for_a_long_run_law_changes_no_verdict(monkeypatch, model):
+    designs = [([0.05, 0.1, 0.1], 40), ([1, 0.1, 0.5], 150), ([1, 0.1, 0.1], 150), ([-0.3, -0.01, 0.1], 100)]
+    paths = [x for theta, n in designs for x in amle.simulate("cir", theta, n, 1 / 52, x0=0.1, paths=6, seed=1)]
+    quick = [amle.fit_many(model, [x], 1 / 52).message.item() for x in paths]
+    monkeypatch.setattr(reversion, "_all_have_a_settled_law", lambda *_: False)
+    assert amle.fit_many(model, paths, 1 / 52).message.tolist() == quick
+    assert 0 < sum("no mean reversion" in message for message in quick) < len(paths)
 
 
 def test_a_bad_series_gets_its_message_and_spoils_no_other(path):

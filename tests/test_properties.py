@@ -125,6 +125,17 @@ def test_the_vector_functions_are_accurate_over_the_whole_range(monkeypatch, var
     assert values == pytest.approx(-0.75 * np.log(x), rel=2e-15, abs=1e-15)
 
 
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_an_extreme_argument_and_its_moderate_neighbours_in_a_vector_are_both_right(monkeypatch, variant):
+    monkeypatch.setenv("AMLE_KERNELS", variant)
+    x = np.random.default_rng(0).choice([-708, -701, -699, -178, -176, 0.3, 2, 40, 177, 179, 699, 701, 708], 1000)
+    model, dt = amle.Model("0", "exp(x) + s"), 1 / (2 * np.pi)
+    assert amle.logpdf(model, [0], x, x, dt, method="euler") == pytest.approx(-x, rel=1e-15, abs=1e-15)
+    x = np.abs(x) + 0.5  # a sum of logarithms is kept as a product, which must neither overflow nor lose digits
+    expected = -(x[:-1] + np.pi * (np.diff(x) * np.exp(-x[:-1])) ** 2).sum()
+    assert amle.Likelihood(model, x, dt, method="euler").loglike([0]) == pytest.approx(expected, rel=1e-14)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_rescaling_a_random_model_changes_nothing(seed):
     model, theta, x, dt, options = random_case(4 * seed)

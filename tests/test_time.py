@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, stats
-from support import distance, fed_funds, needs_real_data, real_series
+from support import distance, fed_funds, needs_real_data, precise_cir, real_series
 
 import amle
 from amle import Model
@@ -28,19 +28,13 @@ THETA, T0 = [0.9, 0.6, 0.35, 0.5], 0.7
 SEASONAL = [6, 10, 4, 2, 3]
 
 
-def cir(kappa, alpha, sigma, x0, x, dt):
-    c, index = 2 * kappa / (sigma**2 * -mpmath.expm1(-kappa * dt)), 2 * kappa * alpha / sigma**2 - 1
-    u, v = c * x0 * mpmath.exp(-kappa * dt), c * x
-    return mpmath.log(c * (v / u) ** (index / 2) * mpmath.besseli(index, 2 * mpmath.sqrt(u * v))) - u - v
-
-
 def exact(model, theta, x0, x, dt):
     kappa, alpha, sigma, g = theta
     if model is CLOCKED:
-        return cir(kappa, alpha, sigma, x0, x, (mpmath.exp(g * (T0 + dt)) - mpmath.exp(g * T0)) / g)
+        return precise_cir(kappa, alpha, sigma, x0, x, (mpmath.exp(g * (T0 + dt)) - mpmath.exp(g * T0)) / g)
     if model is SCALED:
         before, after = (mpmath.exp(g * mpmath.sin(t)) for t in (T0, T0 + dt))
-        return cir(kappa, alpha, sigma, x0 / before, x / after, dt) - mpmath.log(after)
+        return precise_cir(kappa, alpha, sigma, x0 / before, x / after, dt) - mpmath.log(after)
     end = T0 + dt
 
     def decay(t):

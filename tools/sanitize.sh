@@ -14,5 +14,5 @@ export CC="gcc -fsanitize=address,undefined -fno-sanitize-recover=all"
 ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)" \
     "$python" -m pytest -q -n auto --dist worksteal --capture=sys \
     tests/test_properties.py tests/test_simulate.py tests/test_densities.py tests/test_numerical.py \
-    tests/test_fit.py tests/test_long_series.py \
+    tests/test_fit.py tests/test_long_series.py tests/test_forms.py tests/test_likelihood.py \
     -k "not (bounded_time or visible_bias or same_bits)"

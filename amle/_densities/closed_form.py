@@ -15,6 +15,7 @@ from amle._densities.expansion import Terms
 from amle._densities.move import MoveGraph
 
 _RING, _B, _C = sympy.ring("b c", sympy.QQ)
+_LARGEST_PART = 4.0
 
 # A Laurent polynomial: {(power of y, power of y0): polynomial in b and c}.
 Laurent = dict[tuple[int, int], sympy.polys.rings.PolyElement]
@@ -60,6 +61,12 @@ def log_power_diffusion(model: Diffusion, graph: MoveGraph) -> Value:
     [(exponent, _, coefficient)] = model.power_law.flat()
     end = model.at(graph, graph.x1)
     return end(coefficient).through("log") + end(exponent) * graph.x1.through("log")
+
+
+def has_small_parts(model: Diffusion, family: Family, graph: MoveGraph) -> Value:
+    """For a radial law: positive if the parts of w_1·dt, which cancel, are small enough to be squared one by one."""
+    at = model.at(graph, graph.x1)
+    return _LARGEST_PART**2 - (at(family.slope) * (at(family.pull) + 0.5) * graph.dt) ** 2
 
 
 def terms(model: Diffusion, family: Family, graph: MoveGraph, order: int) -> Terms:

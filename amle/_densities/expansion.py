@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 from amle._codegen.graph import Value
+from amle._codegen.separation import separated
 
 LOG_TWO_PI = math.log(2 * math.pi)
 
@@ -20,7 +21,8 @@ class Terms:
     series: list[Value]  # w_1 … w_J
 
 
-def log_density(terms: Terms, dt: Value, logarithmic: bool) -> Value:
+def log_density(terms: Terms, dt: Value, logarithmic: bool, multiplies_out: bool = False) -> Value:
+    """Multiplied out, the truncated sum is linear in a few functions of θ, which shortens its Hessian."""
     graph = dt.graph
     gaussian = (LOG_TWO_PI + dt.through("log")) * -0.5 + graph.spread(terms.squared_move, -0.5 / dt)
     leading = gaussian - terms.log_diffusion + terms.drift_integral
@@ -31,4 +33,7 @@ def log_density(terms: Terms, dt: Value, logarithmic: bool) -> Value:
     paper_terms = [graph.constant(1)]  # c_j δ^j/j!
     for j in range(1, len(scaled) + 1):
         paper_terms.append(graph.sum(scaled[k - 1] * k * paper_terms[j - k] for k in range(1, j)) / j + scaled[j - 1])
-    return leading + graph.sum(paper_terms).through("log_positive")
+    truncated = graph.sum(paper_terms)
+    if multiplies_out:
+        truncated = graph.sum(factor * data for data, factor in separated(truncated).items())
+    return leading + truncated.through("log_positive")

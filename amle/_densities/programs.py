@@ -58,8 +58,13 @@ def quick_log_density(model: Diffusion, graph: MoveGraph, request: Request) -> V
         assert model.family is not None
         bessel = exact.far_bessel if request.form == QUICKEST else exact.quick_bessel
         return exact.log_density(model, model.family, graph, bessel)
-    terms, test = short_moves.terms(model, graph, request)
-    return expansion.log_density(terms, graph.dt, request.method == "log_expansion") + graph.where(test, 0, math.nan)
+    if model.family is None:
+        terms, test = short_moves.terms(model, graph, request)
+    else:
+        terms = closed_form.terms(model, model.family, graph, request.order)
+        test = closed_form.has_small_parts(model, model.family, graph)
+    value = expansion.log_density(terms, graph.dt, request.method == "log_expansion", model.family is not None)
+    return value + graph.where(test, 0, math.nan)
 
 
 def bytecode(request: Request) -> Bytecode:

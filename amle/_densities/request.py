@@ -19,7 +19,7 @@ ORDERS_TO_JUDGE = 2  # a fit of order J is judged by orders J + 1 and J + 2
 # scores:       rows of it and its gradient; their sums and the gradient's outer product
 # gradient:     sums of it and its gradient
 # curvature:    those and its Hessian; ``form`` may be WEIGHTED, and for any of these four, QUICK or QUICKEST
-# everything:   the sums of "curvature", and then the outer product of "scores"
+# everything:   the sums of "curvature", and then the outer product of "scores"; ``form`` may be QUICK
 # statistics:   sums of the data alone, of which a log-expansion in closed form is a linear function
 # from_statistics: the sums of "curvature", from one item with those in its columns s0, s1 and so on
 # moments:      rows that describe the exact law of each step

@@ -36,6 +36,8 @@ def compiled(main: tuple[Model, ...] = (*_CLOSED_FORM, models.ckls)) -> list[Req
                 own.append(Request(equation, "gradient", "log_expansion", 1 + ORDERS_TO_JUDGE))
                 own.append(Request(equation, "curvature", "expansion", 3))
             own = [*_with_even_forms(own), Request(equation, "from_statistics", *_JUDGE)]
+        if model in _BESSEL:
+            own += [Request(equation, output, "expansion", 2, QUICK, True) for output in ("curvature", "everything")]
         if model is models.cir:
             own += _quick_forms(Request(equation, "curvature", "exact"))
         requests += [Request(equation, "scoring"), *own]

@@ -1,7 +1,7 @@
 """A checked choice of density, and its sums as arrays."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from numbers import Integral
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ from amle._likelihood.transitions import Transitions
 from amle._modelling.equation import Equation
 
 ON_A_MESH = ("numerical", "composed")  # the densities that are no kernel
+FIRST_AUTOMATIC_ORDER = 2
 ONLY_SERIES = np.zeros(1, dtype=np.int64)
 
 
@@ -41,6 +42,12 @@ class Density:
     equation: Equation
     method: str
     order: int = 0
+
+    @cached_property
+    def has_statistics(self) -> bool:
+        """Whether it is the usual expansion, of a model whose log-expansions are linear in sums of the data alone."""
+        is_usual = self.method == "expansion" and self.order == FIRST_AUTOMATIC_ORDER and not self.equation.inputs
+        return is_usual and structure(self.equation).family is not None
 
     def request(self, output: Output) -> Request:
         return Request(self.equation, output, self.method, self.order)

@@ -23,11 +23,20 @@ _functions: dict[int, tuple[Node, Function]] = {}  # by the identity of a tree, 
 @np.errstate(all="ignore")
 def evaluate(tree: Node, theta: Floats, x: Floats | float, inputs: Inputs = NO_INPUTS) -> Floats:
     """The formula at each ``x``; NaN or infinite, without a warning, where it is undefined."""
+    return np.asarray(_compiled(tree)(theta, x, inputs) + np.zeros(np.shape(x)))
+
+
+def constant(tree: Node, theta: Floats) -> Any:
+    """The value of a formula of θ alone. The caller decides what NumPy warns of."""
+    return _compiled(tree)(theta, None, NO_INPUTS)
+
+
+def _compiled(tree: Node) -> Function:
     if (known := _functions.get(id(tree))) is None:
         if len(_functions) > _MOST_KEPT:
             _functions.clear()
         known = _functions[id(tree)] = tree, fold(tree, _function)
-    return np.asarray(known[1](theta, x, inputs) + np.zeros(np.shape(x)))
+    return known[1]
 
 
 def _function(node: Node, parts: list[Function]) -> Function:

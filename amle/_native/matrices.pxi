@@ -29,6 +29,33 @@ def times(const double[:, :, :] matrices, const double[:, :] vectors):
     return result
 
 
+def in_standard_errors(const double[:, :, :] covariances, const double[:, :] scores):
+    """Newton's step for each score, over the standard errors."""
+    assert covariances.shape[0] == scores.shape[0] and covariances.shape[2] == scores.shape[1]
+    result = np.zeros((scores.shape[0], scores.shape[1]))
+    cdef double[:, ::1] steps = result
+    cdef Py_ssize_t row, i, j
+    for row in range(steps.shape[0]):
+        for i in range(steps.shape[1]):
+            for j in range(steps.shape[1]):
+                steps[row, i] += covariances[row, i, j] * scores[row, j]
+            steps[row, i] /= sqrt(covariances[row, i, i])
+    return result
+
+
+def inflated(const double[:, :, :] information, double limit):
+    """The rows in which the other parameters inflate one's variance by this factor, or there is no inverse."""
+    cdef const double[:, :, :] inverses = invert_positive(information)
+    cdef Py_ssize_t row, i
+    found = []
+    for row in range(information.shape[0]):
+        for i in range(information.shape[1]):
+            if not inverses[row, i, i] * information[row, i, i] < limit:
+                found.append(row)
+                break
+    return found
+
+
 def largest(const double[:, :] rows):
     """The greatest absolute value in each row, or NaN if it has one."""
     result = np.zeros(rows.shape[0])

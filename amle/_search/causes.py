@@ -6,7 +6,7 @@ from amle._arrays import Flags, Floats
 from amle._densities.request import TRUE_METHODS
 from amle._kernels.structure import structure
 from amle._likelihood.composed import MOST_STEPS
-from amle._modelling.evaluation import by_parameter, evaluate
+from amle._modelling.evaluation import by_parameter, constant
 from amle._modelling.nodes import has_state
 from amle._modelling.roles import roles
 from amle._search import matrices
@@ -90,11 +90,10 @@ def far_origin(batch: Batch, row: int, options: Options) -> str:
     return f" If they belong to a trend, count t from an origin among the data, as in (t - {middle:.6g})."
 
 
+@np.errstate(all="ignore")
 def is_lost_in_rounding(theta: Floats, batch: Batch, options: Options) -> Flags:
     """The log density of a Bessel process is a difference of terms as large as its dimension."""
     equation = options.model._equation
     if (family := structure(equation).family) is None or not family.radial or equation.inputs:
         return np.zeros(len(theta), dtype=bool)
-    return np.abs(evaluate(family.pull, by_parameter(theta), batch.low)) > _ROUNDING_THAT_SHOWS / 1e-16 / np.sqrt(
-        batch.data.sizes
-    )
+    return constant(family.pull, by_parameter(theta)) ** 2 * batch.data.sizes > (_ROUNDING_THAT_SHOWS / 1e-16) ** 2

@@ -10,13 +10,13 @@ import numpy as np
 
 from amle._arrays import Flags, Floats, Integers, rows_where
 from amle._densities.request import ORDERS_TO_JUDGE, Output
-from amle._likelihood.density import ON_A_MESH, Density, Sums, true_method
+from amle._likelihood.density import FIRST_AUTOMATIC_ORDER, ON_A_MESH, Density, Sums, true_method
 from amle._likelihood.numerical import Effort
 from amle._likelihood.transitions import Transitions
 from amle._modelling.events import may_have_events
 from amle._search import matrices
 from amle._search.events import first_events
-from amle._search.problem import FIRST_AUTOMATIC_ORDER, Options
+from amle._search.problem import Options
 
 TARGET_ERROR = 0.02
 # If the highest judge moves the estimate less than this, the one below it cannot change the verdict.
@@ -87,7 +87,6 @@ class Trial(NamedTuple):
 
     def _step(self, information: Floats, pull: Floats) -> Floats:
         information = matrices.without(matrices.restricted(information, self.options.free), self.pinned)
-        covariance = matrices.covariance(information, self.entangled)
-        step = matrices.times(covariance, pull) / np.sqrt(matrices.diagonal(covariance))
+        step = matrices.in_standard_errors(matrices.covariance(information, self.entangled), pull)
         step[self.pinned | self.entangled] = 0
         return step

@@ -4,7 +4,6 @@ import numpy as np
 
 from amle._arrays import Flags, Floats, Integers, rows_where
 from amle._densities.request import EXPANSIONS
-from amle._kernels.structure import structure
 from amle._likelihood.density import ON_A_MESH, Density
 from amle._likelihood.summarised import Summarised, negligible_step
 from amle._likelihood.transitions import Moves, Streamed
@@ -13,7 +12,7 @@ from amle._search.coordinates import coordinates_of
 from amle._search.euler import euler_sums
 from amle._search.newton import Maximum, Newton, Objective, Status
 from amle._search.probes import Probes
-from amle._search.problem import FIRST_AUTOMATIC_ORDER, Batch, Options
+from amle._search.problem import Batch, Options
 from amle._search.starts import Start
 from amle._search.valleys import Valleys
 
@@ -58,9 +57,7 @@ def local_fit(
 
 def ends_with_everything(density: Density, batch: Batch) -> bool:
     """Whether the last pass, for the scores, brings the Hessian too. It does where that costs next to nothing."""
-    is_usual = density.method == "expansion" and density.order == FIRST_AUTOMATIC_ORDER and not density.equation.inputs
-    is_plain = isinstance(batch.data, Moves | Streamed | Summarised)
-    return is_usual and is_plain and structure(density.equation).family is not None
+    return density.has_statistics and isinstance(batch.data, (Moves, Streamed, Summarised))
 
 
 def has_strayed(

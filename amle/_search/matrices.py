@@ -11,6 +11,7 @@ SINGULAR = 1e-12
 _TAKES_PART = 1e-6
 
 invert, largest, times = _core.invert_positive, _core.largest, _core.times
+in_standard_errors = _core.in_standard_errors
 
 
 def diagonal(matrices: Floats) -> Floats:
@@ -56,9 +57,7 @@ def invert_regularised(matrices: Floats) -> Floats:
 def entangled(information: Floats) -> Flags:
     """The parameters that lie along a direction in which the information is zero."""
     result = np.zeros(information.shape[:2], dtype=bool)
-    inflation = largest(diagonal(invert(information)) * diagonal(information))
-    suspect = ~(inflation < 0.01 / SINGULAR)
-    if any_of(suspect) and any_of(suspect := suspect & finite(information)):
+    if suspect := [row for row in _core.inflated(information, 0.01 / SINGULAR) if np.isfinite(information[row]).all()]:
         _, values, vectors = _unit_eigensystem(information[suspect])
         result[suspect] = np.einsum("bik,bk->bi", vectors**2, values < SINGULAR) > _TAKES_PART
     return result

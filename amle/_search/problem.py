@@ -15,7 +15,7 @@ from amle._data.pooled import Pooled
 from amle._densities.request import EXPANSIONS
 from amle._errors import ModelError
 from amle._kernels.threads import thread_count
-from amle._likelihood.density import Density, choose_density
+from amle._likelihood.density import FIRST_AUTOMATIC_ORDER, Density, choose_density
 from amle._likelihood.transitions import Moves, Transitions, transitions_of
 from amle._modelling import nodes, parameters
 from amle._modelling.catalogue import resolve
@@ -27,7 +27,6 @@ from amle._modelling.roles import roles
 T = TypeVar("T")
 
 COVARIANCE_TYPES = get_args(CovType)
-FIRST_AUTOMATIC_ORDER = 2
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,11 @@
 import numpy as np
 
 from amle._arrays import Flags, Floats, any_of, rows_where
+from amle._kernels.structure import structure
 from amle._law.boundaries import is_stationary
 from amle._law.process import Process
-from amle._modelling.evaluation import by_parameter, evaluate, value_and_slope
+from amle._modelling.equation import Equation
+from amle._modelling.evaluation import by_parameter, constant, evaluate, value_and_slope
 from amle._modelling.nodes import parameters
 from amle._modelling.roles import roles
 from amle._search import matrices
@@ -23,12 +25,20 @@ def _promise(options: Options) -> tuple[int | None, bool, bool]:
     return None if role.rate in options.fixed else role.rate, has_a_free_slope, len(used) == 1
 
 
+def _all_have_a_settled_law(equation: Equation, theta: Floats, duration: Floats) -> bool:
+    """In the closed-form family, two coefficients show a long-run law, and that the series outlasts the way to it."""
+    if (family := structure(equation).family) is None:
+        return False
+    is_settled = constant(family.slope, theta) * duration < -1
+    return not any_of(~(is_settled & (constant(family.pull, theta) > 0.5) if family.radial else is_settled))
+
+
 class Reversion:
     """For each series. The sign of a rate does not decide: noise alone can hold a process in, or drive it out."""
 
     @np.errstate(all="ignore")
     def __init__(self, theta: Floats, batch: Batch, options: Options) -> None:
-        equation, extremes = options.model._equation, np.array([batch.low, batch.high])
+        equation = options.model._equation
         rate, has_a_free_slope, is_decay = _promise(options)
         self.is_trend = np.zeros(len(theta), dtype=bool)
         self.is_absent: Flags = self.is_trend.copy()
@@ -40,6 +50,9 @@ class Reversion:
         if not has_a_free_slope and rate is None:
             return
         each = by_parameter(theta)
+        if _all_have_a_settled_law(equation, each, batch.duration):
+            return
+        extremes = np.array([batch.low, batch.high])
         low, high = drift = evaluate(equation.drift, each, extremes)
         self.speed = (low - high) / (batch.high - batch.low) if has_a_free_slope else theta[:, rate]
         is_pulled = self.speed > 0

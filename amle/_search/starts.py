@@ -32,11 +32,16 @@ def given_start(start: Start, options: Options) -> Floats:
     return given
 
 
-def thinned(batch: Batch) -> Batch:
+def thinned(batch: Batch, factor: int = _THINNING) -> Batch:
     sizes = batch.data.sizes
     if not any_of(sizes > _LEAST_THINNED):
         return batch
-    return replace(batch, data=batch.data.thinned(np.maximum(sizes // _THINNING, _LEAST_THINNED)))
+    return replace(batch, data=batch.data.thinned(np.maximum(sizes // factor, _LEAST_THINNED)))
+
+
+def _thinning(options: Options) -> int:
+    """In closed form, the way from there takes no pass over the data."""
+    return 4 * _THINNING if options.density.has_statistics else _THINNING
 
 
 def find_starts(batch: Batch, options: Options, series: Integers | None = None) -> Start:
@@ -46,7 +51,7 @@ def find_starts(batch: Batch, options: Options, series: Integers | None = None) 
         best, others = race(batch, series, options)
     else:
         # A sample of a short time span says little of a nonlinear drift, however many transitions it has.
-        part = batch if options.has_curved_valleys else thinned(batch)
+        part = batch if options.has_curved_valleys else thinned(batch, _thinning(options))
         best = euler.refine(part, guesses.plain(batch, series, options), series, options)
         if part is not batch:
             best.information[:] *= (batch.data.sizes[series] / part.data.sizes[series])[:, None, None]
