@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 # A short loop waits on its own results, unless it takes several vectors abreast, line by line.
 _ABREAST = {"portable": 2, "avx2": 2, "avx512": 4}
 _ABREAST_UP_TO = 200  # instructions; each is compiled once more for each of those vectors
+_AHEAD_UP_TO = 60  # a longer loop loses by it
 
 
 class Column(NamedTuple):
@@ -93,6 +94,12 @@ class Bytecode:
     def abreast(self, variant: str) -> int:
         """How many vectors its compiled loops over transitions take at once."""
         return 1 if self.uses_nodes or self.length(Stage.MOVES) > _ABREAST_UP_TO else _ABREAST[variant]
+
+    def works_ahead(self, variant: str) -> bool:
+        """Whether its one loop over transitions does the points too. With AVX-512, no root waits for the divider."""
+        loops = [part.stage for part in self.parts if Stage.POINTS <= part.stage <= Stage.ROWS]
+        is_simple = [stage for stage in loops if stage != Stage.STEPS] == [Stage.POINTS, Stage.MOVES]
+        return is_simple and variant != "avx512" and self.length(Stage.MOVES) <= _AHEAD_UP_TO
 
     @cached_property
     def symbol(self) -> str:

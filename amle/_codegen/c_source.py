@@ -93,16 +93,18 @@ def _template(op: str) -> str:
 
 
 def c_source(code: Bytecode, variant: str) -> str:
-    abreast = code.abreast(variant)
+    abreast, points_ahead = code.abreast(variant), "NO_POINTS, "
     functions: list[str] = []
     calls: dict[Stage, list[str]] = defaultdict(list)
     for number, part in enumerate(code.parts):
         name = f"{code.symbol}_{number}"
         functions += _function(code, name, part, 1)
         call = _CALLS[part.stage].format(name)
+        if part.stage == Stage.POINTS and code.works_ahead(variant):
+            call, points_ahead = f"FIRST_POINTS({name})", f"NEXT_POINTS, {name}"
         if part.stage == Stage.MOVES and abreast > 1:
             functions += _function(code, f"{name}_abreast", part, abreast)
-            call = f"EACH_MOVE_ABREAST({name}, {abreast})"
+            call = f"EACH_MOVE_ABREAST({name}, {abreast}, {points_ahead})"
         calls[Stage.MOVES if part.stage == Stage.NODES else part.stage].append(call)
     sizes = {area.name: code.sizes[area] for area in Area if Area.FIXED <= area <= Area.NODES} | {"TOTALS": code.totals}
     return _KERNEL.format(

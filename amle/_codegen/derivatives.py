@@ -70,8 +70,11 @@ class Differentiator:
         gradient = self._gradient(pivot)
         if partner is None:
             assert square is not None
+            is_negated = square.op == "multiply" and square.args[0].equals(-1)
+            root = square.args[1].args[0] if is_negated and _is_square(square.args[1]) else None  # as for a logarithm
             for i, j in combinations_with_replacement(sorted(gradient), 2):
-                yield (i, j), square * gradient[i] * gradient[j]
+                left, right = gradient[i], gradient[j]
+                yield (i, j), square * left * right if root is None else -((root * left) * (root * right))
             return
         if square is not None:
             _accumulate(partner, square / 2, gradient)

@@ -11,7 +11,7 @@ from amle._data.containers import as_pandas
 from amle._data.dated import axis_of
 from amle._data.inputs import with_inputs
 from amle._data.numbers import as_floats
-from amle._data.observations import WINDOW, Observations, Origin, Timing, label_text, without_missing
+from amle._data.observations import WINDOW, Observations, Origin, Timing, kept_apart, label_text, without_missing
 from amle._data.stream import Stream
 from amle._data.timing import Clock, timed_observations
 from amle._errors import DataError
@@ -46,9 +46,7 @@ def with_missing(data: Any, clock: Clock) -> Observations:
                 f"({', '.join(map(str, data.columns[:8]))}). {SEVERAL}"
             )
         data = data.iloc[:, 0]
-    values = _one_column(as_floats(data, "data"))
-    # A copy keeps results apart from later changes to the user's array. Long series are worth the memory.
-    values = np.ascontiguousarray(values) if len(values) > WINDOW else values.copy()
+    values = kept_apart(_one_column(as_floats(data, "data")))
     if not isinstance(data, pd.Series):
         return _undated(values, clock, None, None, ())
     axis, name = axis_of(data, clock.dt is not None, clock.kind), None if data.name is None else label_text(data.name)

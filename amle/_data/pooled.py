@@ -12,7 +12,7 @@ from amle._arrays import Integers
 from amle._data.collection import several
 from amle._data.inputs import warn_if_undeclared
 from amle._data.intake import observe
-from amle._data.observations import WINDOW, Observations, Timing, extremes, label_text
+from amle._data.observations import Observations, Timing, extremes, kept_apart, label_text
 from amle._data.packed import Packed
 from amle._data.stacks import lay_out
 from amle._data.timing import Clock
@@ -133,9 +133,8 @@ def pool(data: Any, clock: Clock, model: Model, exog: Any) -> Pooled:
     if is_plain and isinstance(rows, np.ndarray) and rows.size > len(rows):
         dt, count, values = clock.undated_steps(0), np.full(len(rows), rows.shape[1] - 1), rows.ravel()
         if not np.isnan((span := extremes(values))[0]):
-            values = values.copy() if len(values) <= WINDOW else values  # as for one series
             result = Pooled(
-                values,
+                kept_apart(values),
                 dt,
                 0,
                 Timing(dt, "given", 0),

@@ -22,6 +22,7 @@ static void find_extremes(const double *values, int64_t count, double *low, doub
     int64_t i = 0;
     for (; i + 8 <= count; i += 8) {
         const Pair *next = (const Pair *)(values + i), a = next[0], b = next[1], c = next[2], d = next[3];
+        __builtin_prefetch(values + i + 256);
         lows = LESSER(lows, LESSER(LESSER(a, b), LESSER(c, d)));
         highs = GREATER(highs, GREATER(GREATER(a, b), GREATER(c, d)));
         missing |= (PairMask)(a != a) | (PairMask)(b != b) | (PairMask)(c != c) | (PairMask)(d != d);

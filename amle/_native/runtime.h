@@ -33,12 +33,23 @@
     double *points = (double *)(fixed + FIXED);                                        \
     V *steps = (V *)(points + POINTS * 2 * POINT_HALF), *moves = steps + TILE * STEPS; \
     V *nodes = moves + TILE * MOVES;                                                   \
-    const int64_t n = own.n, to_end = own.is_chained ? 1 : POINT_HALF, steps_apart = own.is_steady ? 0 : STEPS;
+    const int64_t n = own.n, to_end = own.is_chained ? 1 : POINT_HALF, steps_apart = own.is_steady ? 0 : STEPS; \
+    int64_t point_count = n + (own.is_chained ? LANES : 0), points_done = point_count;
 
-#define EACH_POINT(part)                                                      \
-    for (int end = 0; end <= !own.is_chained; end++)                          \
-        for (int64_t j = 0; j < n + (own.is_chained ? LANES : 0); j += LANES) \
-            part(fixed, points + end * POINT_HALF, 0, 0, 0, &own, 0, 0, j, to_end, 0, end);
+#define AT_POINT(part, j, end) part(fixed, points + (end) * POINT_HALF, 0, 0, 0, &own, 0, 0, j, to_end, 0, end)
+#define EACH_POINT(part)                             \
+    for (int end = 0; end <= !own.is_chained; end++) \
+        for (int64_t j = 0; j < points_done; j += LANES) AT_POINT(part, j, end);
+
+/* A short loop over moves may do the later points itself, a little ahead. Their roots and divisions then run during
+ * its multiplications. */
+#define FIRST_POINTS(part)                                    \
+    if (own.is_chained && point_count > 32) points_done = 32; \
+    EACH_POINT(part)
+#define NEXT_POINTS(part, count)     \
+    if (points_done < point_count)   \
+        for (int j = 0; j < count; j++, points_done += LANES) AT_POINT(part, points_done, 0);
+#define NO_POINTS(part, count)
 
 #define AT_VECTOR(part) \
     part(fixed, points, steps + t * steps_apart, moves + t * MOVES, nodes + t * NODES * own.nodes, &own, 0, 0, \
@@ -48,14 +59,18 @@
     for (int64_t t = 0; t < (own.is_steady ? i == 0 : width); t++) AT_VECTOR(part);
 #define EACH_MOVE(part) \
     for (int64_t t = 0; t < width; t++) FETCH_NEXT_BLOCK(t), AT_VECTOR(part);
-#define EACH_MOVE_ABREAST(part, count)                                   \
-    {                                                                    \
-        int64_t t = 0;                                                   \
-        for (; t + count <= width; t += count) {                         \
+#define EACH_MOVE_ABREAST(part, count, POINTS_AHEAD, of_points)                 \
+    {                                                                           \
+        int64_t t = 0;                                                          \
+        for (; t + count <= width; t += count) {                                \
             for (int j = 0; j < count; j += 8 / LANES) FETCH_NEXT_BLOCK(t + j); \
-            AT_VECTOR(part##_abreast);                                   \
-        }                                                                \
-        for (; t < width; t++) AT_VECTOR(part);                          \
+            POINTS_AHEAD(of_points, count)                                      \
+            AT_VECTOR(part##_abreast);                                          \
+        }                                                                       \
+        for (; t < width; t++) {                                                \
+            POINTS_AHEAD(of_points, 1)                                          \
+            AT_VECTOR(part);                                                    \
+        }                                                                       \
     }
 
 #define FOR_TILES(...)                                                                                 \

@@ -13,7 +13,7 @@ from amle._search.events import first_events
 from amle._search.problem import Batch, Options
 from amle._search.race import Others, race
 
-# A long series starts from a 16th of its transitions, which puts the start 4 standard errors from its goal.
+# Most long series start from a 16th of their transitions, which puts the start 4 standard errors from its goal.
 _THINNING, _LEAST_THINNED = 16, 16384
 
 

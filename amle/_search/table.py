@@ -45,5 +45,5 @@ def fit_columns(batch: Batch, options: Options) -> Columns:
 
 
 def as_frame(columns: Columns, index: pd.Index | None = None) -> pd.DataFrame:
-    frame = pd.DataFrame(columns, index=index)
-    return frame.assign(order=frame["order"].astype("Int64").mask(frame["order"] == 0))
+    order = pd.arrays.IntegerArray(columns["order"], mask=columns["order"] == 0)
+    return pd.DataFrame(columns | {"order": order}, index=index)
