@@ -65,11 +65,18 @@ def test_many_series(race, report, variant):
     loop, default, tuned = [], [], []
 
     def the_others():
-        loop.append(seconds(lambda: [amle.fit("cir", x, 1 / 12).params for x in paths[:100]]) / 100)
-        default.append(seconds(lambda: found.update({k: pymle_fit(paths[k], 1 / 12) for k in range(10)})) / 10)
-        tuned.append(seconds(lambda: [pymle_fit(x, 1 / 12, tuned=True) for x in paths[:10]]) / 10)
+        turns = [
+            (
+                seconds(lambda k=k: [amle.fit("cir", x, 1 / 12).params for x in paths[k:500:10]]) / 50,
+                seconds(lambda k=k: found.update({k: pymle_fit(paths[k], 1 / 12)})),
+                seconds(lambda k=k: pymle_fit(paths[k], 1 / 12, tuned=True)),
+            )
+            for k in range(10)
+        ]
+        for times, mean in zip((loop, default, tuned), np.mean(turns, axis=0), strict=True):
+            times.append(mean)
 
-    each = race(lambda: amle.fit_many("cir", paths, 1 / 12), the_others, 5)[0] / len(paths)
+    each = race(lambda: amle.fit_many("cir", paths, 1 / 12), the_others, 9)[0] / len(paths)
     assert np.median([distance(params, amle.fit("cir", paths[k], 1 / 12)) for k, params in found.items()]) < AGREEMENT
     loop, default, tuned = (np.median(times[1:]) for times in (loop, default, tuned))  # the first warms up
     for what, own, target in (

@@ -155,6 +155,15 @@ def test_parameters_that_cannot_be_separated_are_named(path):
     assert result.bse.tolist() == [np.inf, np.inf, pytest.approx(gbm.bse["sigma"], rel=1e-4)]
 
 
+@pytest.mark.parametrize("length", [2**18 - 1, 2**18, 2**20])
+def test_a_long_series_is_copied_too(length):
+    data = amle.simulate("vasicek", VASICEK, length - 1, 1 / 12, seed=0)
+    likelihood = amle.Likelihood("vasicek", data, 1 / 12)
+    expected = amle.logpdf("vasicek", VASICEK, data[:-1], data[1:], 1 / 12).sum()
+    data[:] = 1
+    assert likelihood.loglike(VASICEK) == pytest.approx(expected, rel=1e-12)
+
+
 def test_the_result_is_plain_data_and_keeps_its_own_copy(path):
     data = path.copy()
     result = amle.fit("ckls", data, 1 / 12, fixed={"rho": 0.5})

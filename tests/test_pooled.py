@@ -66,6 +66,8 @@ def test_errors_name_the_path():
         amle.fit_pooled("cir", {"a": [1, 2, 3, 2], "b": [1, -1, 2]}, 1)
     with pytest.raises(DataError, match=r"In the path p1: The time .* is a duplicate"):
         amle.fit_pooled("cir", {key: each.iloc[[0, 0, 1]] if key == "p1" else each for key, each in ragged(5).items()})
+    with pytest.raises(DataError, match="2 paths have a label that reads 1"):
+        amle.fit_pooled("ou", {1: PATHS[0], "1": PATHS[1]}, DT, separate=["alpha"])
     with pytest.raises(DataError, match="the path 1 has 1 transitions for 1 separate"):
         amle.fit_pooled("ou", [PATHS[0], [1, 2]], DT, separate=["alpha"])
 

@@ -93,3 +93,10 @@ def test_rivals_neither_stall_nor_spoil_a_growth_curve_with_little_noise():
     result = amle.fit(amle.Model(drift, f"sigma*{z}/{slope}", domain=(0, None)), x, 1)
     assert result.reliable
     assert distance(result, amle.fit("exp_ou", path, 1, method="exact")) < 0.02
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_an_expansion_that_overflows_says_to_rescale(unit):
+    x = amle.simulate("ckls", [0.9, 0.09, 0.18, 0.5], 500, 1 / 12, seed=0)
+    with pytest.warns(ApproximationWarning, match="overflow, so first try rescaling"):
+        amle.fit("ckls", x * unit, 1 / 12, order=2)

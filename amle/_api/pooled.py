@@ -1,5 +1,6 @@
 """Fit one model to several paths at once."""
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any, Unpack
 
@@ -82,6 +83,9 @@ def _fit_separately(sample: Pooled, positions: list[int], options: Options) -> F
             f"transitions for {len(positions)} separate parameters, and it takes more. Leave out such paths "
             f"({short.sum()} in all), or share the parameters."
         )
+    label, count = Counter(map(label_text, sample.paths)).most_common(1)[0]
+    if count > 1:
+        raise DataError(f"{count} paths have a label that reads {label}, which names their parameters. Rename them.")
     check_for_fit(sample, options.model, len(options.free) + len(positions) * (len(sample.paths) - 1))
     fit = fit_separately(sample, np.array(positions), options)
     if np.isnan(fit.estimates.theta).any():

@@ -48,6 +48,8 @@ def _function(node: Node, parts: list[Function]) -> Function:
             return lambda theta, x, inputs: theta[position]
         case Input(column):
             return lambda theta, x, inputs: inputs[column]
+        case Power(_, Number()):  # on numbers, the operator is ten times as fast as np.power
+            return _joined(pow, *parts)
         case Sum() | Product() | Power():
             return reduce(partial(_joined, _OPERATIONS[type(node)]), parts)
         case Call(function, _):

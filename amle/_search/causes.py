@@ -90,7 +90,6 @@ def far_origin(batch: Batch, row: int, options: Options) -> str:
     return f" If they belong to a trend, count t from an origin among the data, as in (t - {middle:.6g})."
 
 
-@np.errstate(all="ignore")
 def is_lost_in_rounding(theta: Floats, batch: Batch, options: Options) -> Flags:
     """The log density of a Bessel process is a difference of terms as large as its dimension."""
     equation = options.model._equation

@@ -36,7 +36,6 @@ def _all_have_a_settled_law(equation: Equation, theta: Floats, duration: Floats)
 class Reversion:
     """For each series. The sign of a rate does not decide: noise alone can hold a process in, or drive it out."""
 
-    @np.errstate(all="ignore")
     def __init__(self, theta: Floats, batch: Batch, options: Options) -> None:
         equation = options.model._equation
         rate, has_a_free_slope, is_decay = _promise(options)

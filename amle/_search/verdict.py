@@ -27,6 +27,7 @@ from amle._search.separate import SeparateFit
 
 RELIABLE_ERROR = 0.1
 _BLAMED = 3
+_EXTREME_SIZE = 1e4
 
 NO_START = (
     "No parameter values were found at which the diffusion is positive and the drift finite on all the data. "
@@ -40,6 +41,7 @@ class Reason(NamedTuple):
 
 
 class Verdict:
+    @np.errstate(all="ignore")
     def __init__(self, estimates: Estimates, batch: Batch, options: Options) -> None:
         self.estimates, self.batch, self.options = estimates, batch, options
         self.converged: Flags = estimates.status == Status.CONVERGED
@@ -118,6 +120,9 @@ class Verdict:
             found = [move for moves in sample.map(_worst_moves, density, self.estimates.theta[row]) for move in moves]
             worst = sorted(found, key=lambda move: -move[0])[:_BLAMED]
             text += f" The transitions most to blame end {'; '.join(move for _, move in worst)}."
+        size = max(-self.batch.low[row], self.batch.high[row])
+        if error == np.inf and self.converged[row] and not 1 / _EXTREME_SIZE < size < _EXTREME_SIZE:
+            text += f" Powers of values as far from 1 as {size:.1g} can overflow, so first try rescaling the data."
         if density.method in ON_A_MESH:
             return f"{text} Look for outliers, or try a simpler model."
         return f'{text} Use method="{true_method(density.equation)}", or leave both method and order at "auto".'
