@@ -20,19 +20,19 @@
 #define FIXED_BYTES ((FIXED + TILE * (STEPS + MOVES)) * sizeof(V) + POINTS * 2 * POINT_HALF * sizeof(double))
 #define NODE_BYTES (TILE * NODES * sizeof(V))
 
-#define PARAMETERS                                                                                       \
-    V *restrict fixed, double *restrict points, V *restrict steps, V *restrict moves, V *restrict nodes, \
+#define PARAMETERS                                                                                        \
+    V *restrict fixed, double *restrict points, V *restrict steps, V *restrict moves, V *restrict nodes,  \
         const amle_block *restrict block, const double *theta, double *output, int64_t i, int64_t to_end, \
         int64_t steps_apart, int end
 
 #define ONCE(part, theta, sums) part(work, 0, 0, 0, 0, 0, theta, sums, 0, 0, 0, 0);
 
-#define BEGIN_BLOCK                                                                    \
-    const amle_block own = *block;                                                     \
-    V *fixed = work;                                                                   \
-    double *points = (double *)(fixed + FIXED);                                        \
-    V *steps = (V *)(points + POINTS * 2 * POINT_HALF), *moves = steps + TILE * STEPS; \
-    V *nodes = moves + TILE * MOVES;                                                   \
+#define BEGIN_BLOCK                                                                                             \
+    const amle_block own = *block;                                                                              \
+    V *fixed = work;                                                                                            \
+    double *points = (double *)(fixed + FIXED);                                                                 \
+    V *steps = (V *)(points + POINTS * 2 * POINT_HALF), *moves = steps + TILE * STEPS;                          \
+    V *nodes = moves + TILE * MOVES;                                                                            \
     const int64_t n = own.n, to_end = own.is_chained ? 1 : POINT_HALF, steps_apart = own.is_steady ? 0 : STEPS; \
     int64_t point_count = n + (own.is_chained ? LANES : 0), points_done = point_count;
 
@@ -46,12 +46,12 @@
 #define FIRST_POINTS(part)                                    \
     if (own.is_chained && point_count > 32) points_done = 32; \
     EACH_POINT(part)
-#define NEXT_POINTS(part, count)     \
-    if (points_done < point_count)   \
+#define NEXT_POINTS(part, count)   \
+    if (points_done < point_count) \
         for (int j = 0; j < count; j++, points_done += LANES) AT_POINT(part, points_done, 0);
 #define NO_POINTS(part, count)
 
-#define AT_VECTOR(part) \
+#define AT_VECTOR(part)                                                                                        \
     part(fixed, points, steps + t * steps_apart, moves + t * MOVES, nodes + t * NODES * own.nodes, &own, 0, 0, \
          i + t * LANES, to_end, steps_apart, 0)
 #define FETCH_NEXT_BLOCK(t) __builtin_prefetch(own.column[0] + n + i + (t) * LANES)
@@ -59,6 +59,7 @@
     for (int64_t t = 0; t < (own.is_steady ? i == 0 : width); t++) AT_VECTOR(part);
 #define EACH_MOVE(part) \
     for (int64_t t = 0; t < width; t++) FETCH_NEXT_BLOCK(t), AT_VECTOR(part);
+/* POINTS_AHEAD is NEXT_POINTS or NO_POINTS. */
 #define EACH_MOVE_ABREAST(part, count, POINTS_AHEAD, of_points)                 \
     {                                                                           \
         int64_t t = 0;                                                          \
