@@ -40,7 +40,7 @@ def test_against_pymle(race, report, daily, variant, tuned):
 def test_passes_of_a_long_fit(race, report, daily):
     likelihood = amle.Likelihood("cir", daily, DAY)
     whole, one = race(lambda: amle.fit("cir", daily, DAY), lambda: likelihood.evaluate(CIR))
-    report("`fit`, n = 10⁷", whole / one, " passes", "≤ 10", f"{whole:.2g} s")
+    report("`fit`, n = 10⁷: time over one `evaluate`", whole / one, "×", "≤ 10", f"{whole:.2g} s")
     tracemalloc.start()
     amle.fit("cir", daily, DAY)
     peak = tracemalloc.get_traced_memory()[1]

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 from support import CIR, precise_cir
 
@@ -97,6 +98,32 @@ def test_quick_forms_leave_the_hard_moves_to_the_usual_one(compared, model, thet
     assert compared(model, theta, x, uneven, method=method) == [(QUICK, False, 3), (None, False, 1)]
 
 
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "theta", "method"),
+    [
+        ("k*(u/10 - x)", "s*x", [2, 0.7], "expansion"),
+        ("k*u*x", "s*x^r", [0.1, 0.2, 0.6], "log_expansion"),
+        ("k*(0.1 - x)", "s*u*x^r", [1, 0.2, 0.6], "expansion"),
+        ("k*(0.1 - x)", "s*x^(u/2)", [1, 0.2], "expansion"),
+        ("k*(u/10 - x)", "s*sqrt(u*x)", [1, 0.2], "expansion"),
+        ("k*u*(0.1 - x)", "s*sqrt(u*x)", [1, 0.2], "exact"),
+        ("k*u*(u/10 - x)", "s*u", [1, 0.05], "expansion"),
+        ("k*u*(0.1 + sin(t)/50 - x)", "s*sqrt(x)", [1, 0.2], "expansion"),
+    ],
+)
+def test_no_form_takes_an_outside_series_for_a_constant(compared, drift, diffusion, theta, method):
+    model = Model(drift, diffusion, exog=["u"], domain=(0, None) if "x" in diffusion else (None, None))
+    u = np.random.default_rng(0).uniform(0.8, 1.2, len(DAILY))
+    assert compared(model, theta, DAILY, DAY, method=method, exog={"u": u})[0][1]
+
+
+def test_a_long_fit_with_an_outside_series_finds_the_true_rate():
+    model = Model("k*(u - x)", "s*x", exog=["u"], domain=(0, None))
+    exog = {"u": 1 + np.arange(20_001) // 500 % 2 / 2}
+    result = amle.fit(model, amle.simulate(model, [2, 0.2], 20_000, DAY, x0=1, exog=exog, seed=2), DAY, exog=exog)
+    assert abs(result.params["k"] - 2) < 3 * result.bse["k"] < 0.5
+
+
 @pytest.mark.parametrize("rho", [0, 0.5, 1 - 1e-9, 1, 1.5])
 def test_the_series_of_ckls_hold_up_to_the_widest_move_that_they_take(monkeypatch, runs, rho):
     monkeypatch.setattr(rules, "NODE_COUNTS", rules.NODE_COUNTS[4:])  # the fewest nodes err more than the series
@@ -172,5 +199,5 @@ def test_a_series_gets_the_same_bits_whatever_kernels_its_neighbours_take():
     with_a_gap[1000] = np.nan
     parts = [DAILY[5000:9000], with_a_gap, DAILY, np.append(DAILY, [np.nan, DAILY[-1]]), DAILY[:400]]
     for model in ("cir", "ckls"):
-        alone = [amle.fit_many(model, [each], DAY).llf.item() for each in parts]
-        assert amle.fit_many(model, parts, DAY).llf.tolist() == alone
+        alone = pd.concat([amle.fit_many(model, [each], DAY) for each in parts], ignore_index=True)
+        pd.testing.assert_frame_equal(amle.fit_many(model, parts, DAY), alone, check_exact=True)

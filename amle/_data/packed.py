@@ -77,5 +77,9 @@ class Packed:
             return self.steps * self.count
         limits = np.column_stack([self.first, self.first + self.count]).ravel()
         if limits[-1] == len(self.steps) > limits[:-1].max():
-            return np.add.reduceat(self.steps, limits[:-1])[::2]
-        return np.add.reduceat(np.append(self.steps, np.nan), limits)[::2]
+            sums = np.add.reduceat(self.steps, limits[:-1])[::2]
+        else:
+            sums = np.add.reduceat(np.append(self.steps, np.nan), limits)[::2]
+        # So a series of equal steps gets the same bits whether or not another one has a gap.
+        is_even = _core.is_constant(self.steps, self.first, self.count)
+        return np.where(is_even, self.steps.take(self.first, mode="clip") * self.count, sums)

@@ -48,7 +48,7 @@ def terms(model: Diffusion, graph: MoveGraph, request: Request) -> tuple[Terms, 
     first, first_rest = means.over_y(potential, False, counts[2])
     second, second_rest = means.over_y(bend * PowerSum.term(sympy.S.Half), True, counts[3])
     move, dt = 2 * means.d, graph.dt
-    if isinstance(graph, EvenGraph) and request.output != "scores":
+    if isinstance(graph, EvenGraph) and request.output != "scores" and not model.inputs:
         pull, pull_rest = _over_the_job(model, graph, drift * per_y) / graph.count, graph.zero
     else:
         pull, pull_rest = (move * each for each in means.over_u(drift * per_y, counts[1]))
@@ -60,7 +60,8 @@ def terms(model: Diffusion, graph: MoveGraph, request: Request) -> tuple[Terms, 
 
 
 def _over_the_job(model: Diffusion, graph: EvenGraph, function: PowerSum) -> Value:
-    """Its integral over log x. Those of the moves add up to the one from the first state to the last."""
+    """Its integral over log x. If all moves have the same function, theirs add up to one from the first state to the
+    last."""
     at, width = model.at(graph, graph.first), graph.last.through("log") - graph.first.through("log")
     return width * graph.sum(
         at(coefficient * model.x**exponent) * (at(exponent) * width).through("exp_moment_0")
