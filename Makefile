@@ -21,7 +21,7 @@ pytest:
 	$(BIN)/pytest -q -n auto --dist worksteal
 
 bench: .venv/amle-built .venv/group-bench
-	$(BIN)/pytest benchmarks --benchmark-columns=median,rounds
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest benchmarks --benchmark-columns=median,rounds
 
 tables: .venv/amle-built
 	$(BIN)/python benchmarks/paper_tables.py

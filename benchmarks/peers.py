@@ -55,7 +55,7 @@ def pymle_fit(x, dt, density="AitSahalia", tuned=False):
         return AnalyticalMLE(x, bounds, dt, transition, minimizer).estimate_params(np.array([1, 0.1, 0.2])).params
 
 
-def pymle_ctmc_fit(x, dt, states=300):
+def pymle_ctmc_fit(x, dt, states=400):
     """CKLS by a Markov chain on a grid, from a start near the estimate. Its drift is a + b·x."""
     from pymle.ctmc.CTMCEstimator import CTMCEstimator
     from pymle.ctmc.Generator1D import Generator1D

@@ -119,13 +119,17 @@ def kept_apart(values: Floats) -> Floats:
     """A copy keeps results apart from later changes to the user's array. Long series are worth the memory."""
     if len(values) > WINDOW:
         return np.ascontiguousarray(values)
-    if len(values) < _HUGE_PAGE:
-        return values.copy()
-    # On whole huge pages, it spares hundreds of page faults, which would be a sixth of a fit.
-    room = np.empty(len(values) + 2 * _HUGE_PAGE)
-    copy = room[-room.ctypes.data // 8 % _HUGE_PAGE :][: len(values)]
+    copy = on_huge_pages(len(values))
     copy[:] = values
     return copy
+
+
+def on_huge_pages(length: int) -> Floats:
+    """An empty array. For a long one, that spares hundreds of page faults, which would be a sixth of a fit."""
+    if length < _HUGE_PAGE:
+        return np.empty(length)
+    room = np.empty(length + 2 * _HUGE_PAGE)
+    return room[-room.ctypes.data // 8 % _HUGE_PAGE :][:length]
 
 
 def extremes(values: Floats) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from amle._arrays import Integers
 from amle._data.collection import several
 from amle._data.inputs import warn_if_undeclared
 from amle._data.intake import observe
-from amle._data.observations import Observations, Timing, extremes, kept_apart, label_text
+from amle._data.observations import Observations, Timing, extremes, kept_apart, label_text, on_huge_pages
 from amle._data.packed import Packed
 from amle._data.stacks import lay_out
 from amle._data.timing import Clock
@@ -52,7 +52,8 @@ class Pooled(Observations):
     def columns(self) -> dict[str, Any]:
         if (self.count == self.count[0]).all():
             rows = self.values.reshape(len(self.count), -1)
-            starts, ends = np.stack([rows[:, :-1], rows[:, 1:]]).reshape(2, -1)
+            both = on_huge_pages(2 * self.nobs).reshape(2, len(rows), -1)
+            starts, ends = np.stack([rows[:, :-1], rows[:, 1:]], out=both).reshape(2, -1)
             own: dict[str, Any] = {"x0": starts, "x1": ends}
         else:
             own = {"x0": self.values[self.starts], "x1": self.values[self.starts + 1]}
