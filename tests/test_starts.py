@@ -76,3 +76,42 @@ def test_a_search_on_a_sample_keeps_the_diffusion_positive_on_the_whole_series()
     x[-2000:] -= np.linspace(0, 3, 2000)  # past the sampled part, and below the c that suits it
     with unreliable_fits_allowed():
         assert amle.fit(model, x, 1 / 252, order=1).params["c"] < x.min()
+
+
+def pegged(n, slope=0):
+    """It floats only where a sample, which takes the first part of each stretch of 8192, does not look."""
+    x = amle.simulate("ou", [2, 0, 0.5], n, 1 / 252, seed=2)
+    x[:-2001] = x[-2001] + slope * np.arange(2000 - n, 0)
+    return x
+
+
+@pytest.mark.parametrize(("n", "slope"), [(40_000, 0), (40_000, 1e-5), (400_000, 0)])
+def test_a_long_series_whose_sample_has_no_noise(n, slope):
+    x = pegged(n, slope)
+    result = amle.fit("ou", x, 1 / 252, method="exact")
+    assert result.params["kappa"] == pytest.approx(-252 * np.log(np.polyfit(x[:-1], x[1:], 1)[0]), rel=1e-6)
+
+
+def test_a_search_whose_sample_has_no_noise():
+    x = pegged(400_000)
+    with unreliable_fits_allowed():
+        richer = amle.fit(Model("k*(a - x)", "sqrt(b + c*x^2)"), x, 1 / 252, method="euler")
+    assert richer.llf >= amle.fit("ou", x, 1 / 252, method="exact").llf
+
+
+def test_a_long_series_whose_sample_misses_an_impossible_value():
+    x = amle.simulate("cir", [2, 1, 0.5], 40_000, 1 / 252, seed=1)
+    for model, value in ((Model("k*(m - x)", "s*sqrt(x)"), 0), (Model("m*x", "s*x"), -1)):
+        x[24_000] = value
+        with pytest.raises(amle.ModelError, match=f"diffusion .* is not positive at x = {value}"):
+            amle.fit(model, x, 1 / 252)
+
+
+def test_an_odd_power_on_negative_data_asks_for_its_domain():
+    x, formulas = amle.simulate("gbm", [0.05, 0.2], 200, 1 / 12, x0=1, seed=0), ("m*x", "-s*x")
+    with pytest.raises(amle.ModelError, match=r"domain=\(None, 0\)"):
+        amle.fit(Model(*formulas), -x, 1 / 12)
+    with pytest.raises(amle.ModelError, match=r"domain=\(None, 0\)"):
+        amle.logpdf(Model(*formulas), [0.05, 0.2], -1, -1.01, 1 / 12)
+    mirrored = amle.fit(Model(*formulas, domain=(None, 0)), -x, 1 / 12)
+    assert mirrored.llf == pytest.approx(amle.fit("gbm", x, 1 / 12).llf, abs=1e-6)

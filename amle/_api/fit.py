@@ -14,7 +14,7 @@ from amle._data.timing import Clock
 from amle._errors import ModelError, warn
 from amle._inference.fitted import Fitted
 from amle._likelihood.density import ONLY_SERIES
-from amle._likelihood.diagnosis import undefined_coefficient
+from amle._likelihood.diagnosis import undeclared_side, undefined_coefficient
 from amle._modelling import parameters
 from amle._modelling.model import Model
 from amle._search import guesses
@@ -106,6 +106,8 @@ def fit_sample(sample: Sample, options: Options) -> FitResult:
     estimates = estimate(batch, options)
     if any_of(np.isnan(estimates.theta)) or (not len(options.free) and np.isnan(estimates.llf[0])):
         _check_guess(sample, batch, options, NO_START)
+        if cause := undeclared_side(options.model, batch.high):
+            raise ModelError(f"{cause}.")
         raise ModelError(f"{NO_START} Data of an extreme size can also cause this: rescale them.")
     return FitResult(Fitted(sample, options, estimates), Verdict(estimates, batch, options).reasons(0, sample))
 

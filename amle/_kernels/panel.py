@@ -118,7 +118,10 @@ class Panel:
         ranks = before[self.offsets[series]] + (shares[:, None] * self.sizes[series]).astype(np.int64)
         pieces = np.searchsorted(before, ranks, "right") - 1
         places = self.first[pieces] + ranks - before[pieces]
-        return {name: np.broadcast_to(column, self.length)[places] for name, column in self.columns.items()}
+        return {
+            name: column[places] if isinstance(column, np.ndarray) else np.full(places.shape, column)
+            for name, column in self.columns.items()
+        }
 
     def sums(self, request: Request, thetas: Floats, series: Integers, threads: int) -> Floats:
         """For each of ``series`` under its row of ``thetas``: the kernel's sums, then the number of

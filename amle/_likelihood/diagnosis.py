@@ -8,6 +8,7 @@ from amle._arrays import NO_INPUTS, Flags, Floats, Inputs
 from amle._data.intake import Sample
 from amle._data.observations import Observations
 from amle._errors import ApproximationWarning, DataError, ModelError, warn
+from amle._kernels.structure import structure
 from amle._likelihood.density import Density
 from amle._likelihood.transitions import panel_of
 from amle._modelling import nodes, parameters
@@ -52,7 +53,8 @@ def one_move(columns: Inputs, position: int) -> dict[str, float]:
 def undefined_move(model: Model, theta: Floats, move: dict[str, float], place: str) -> ModelError:
     x0, x1 = move["x0"], move["x1"]
     states = np.concatenate([[x0, x1], np.linspace(x0, x1, _STATES_ALONG_A_MOVE)])
-    cause = undefined_coefficient(model, theta, states, move) or "The density overflows or is undefined"
+    cause = undefined_coefficient(model, theta, states, move) or undeclared_side(model, states)
+    cause = cause or "The density overflows or is undefined"
     return ModelError(
         f"{cause}, in the move from {x0:g} to {x1:g} {place}, with {parameters.describe(model, theta)}. "
         "Check the parameters, the model's domain and the scale of the data."
@@ -70,6 +72,13 @@ def undefined_coefficient(model: Model, theta: Floats, states: Floats, inputs: I
         return f"The diffusion {model.diffusion!r} is not positive at {place(equation.diffusion, bad)}"
     if (bad := ~np.isfinite(evaluate(equation.drift, theta, states, inputs))).any():
         return f"The drift {model.drift!r} is not finite at {place(equation.drift, bad)}"
+    return None
+
+
+def undeclared_side(model: Model, states: Floats) -> str | None:
+    """For a diffusion such as -s*x, which is positive at these states."""
+    if states.max() < 0 and model._equation.lower < structure(model._equation).lower == 0:
+        return f"The diffusion {model.diffusion!r} is taken to be for x > 0 unless the model has domain=(None, 0)"
     return None
 
 

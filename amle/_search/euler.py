@@ -9,7 +9,7 @@ from amle._arrays import Flags, Floats, Integers, any_of
 from amle._densities.request import Request
 from amle._likelihood.density import symmetric
 from amle._likelihood.transitions import Transitions
-from amle._modelling.evaluation import evaluate
+from amle._modelling.evaluation import by_parameter, evaluate
 from amle._modelling.nodes import inputs
 from amle._modelling.roles import roles
 from amle._search import guesses, matrices
@@ -77,7 +77,7 @@ def solved(batch: Batch, theta: Floats, series: Integers, options: Options) -> t
     sums = euler_sums(batch.data, theta, series, options)
     theta, value, _ = _least_squares_step(theta, sums, batch.data.sizes[series], options)
     theta = guesses.admissible(theta, options)
-    return theta, np.where(_is_valid(batch, theta, series, options), value, np.nan)
+    return theta, np.where(is_valid(batch, theta, series, options), value, np.nan)
 
 
 def score(
@@ -91,7 +91,7 @@ def score(
     def objective(theta: Floats, rows: Integers) -> tuple[Floats, Floats, Floats]:
         at = euler_sums(batch.data, theta, series[rows], options)
         slope, information = at.derivatives()
-        return np.where(_is_valid(batch, theta, series[rows], options), at.value, np.nan), slope, -information
+        return np.where(is_valid(batch, theta, series[rows], options), at.value, np.nan), slope, -information
 
     def to_the_valley(_: Floats, trial: Floats, rows: Integers) -> Floats:
         sums = euler_sums(batch.data, trial, series[rows], options)
@@ -106,12 +106,12 @@ def score(
     return Candidates(theta, np.where(matrices.finite(hessian), value, np.nan), -hessian, status == Status.CONVERGED)
 
 
-def _is_valid(batch: Batch, theta: Floats, series: Integers, options: Options) -> Flags:
+def is_valid(batch: Batch, theta: Floats, series: Integers, options: Options) -> Flags:
     """A sample may miss the extremes of its series, where the diffusion must be positive too."""
     if inputs(options.model._equation.diffusion):
         return np.ones(len(theta), dtype=bool)
-    extremes = np.stack([batch.low[series], batch.high[series]])
-    return evaluate(options.model._equation.diffusion, theta.T, extremes).min(axis=0) > 0
+    extremes = np.array([batch.low[series], batch.high[series]])
+    return evaluate(options.model._equation.diffusion, by_parameter(theta), extremes).min(axis=0) > 0
 
 
 def _least_squares_step(

@@ -1,13 +1,13 @@
 """What the estimator is asked: a batch of series, and the options that all of them share."""
 
 from collections.abc import Callable, Collection, Hashable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache, wraps
 from typing import Any, TypeVar, get_args
 
 import numpy as np
 
-from amle._arrays import Flags, Floats, Integers
+from amle._arrays import Flags, Floats, Integers, any_of
 from amle._choices import CovType
 from amle._data.intake import Sample
 from amle._data.packed import Packed
@@ -27,6 +27,8 @@ from amle._modelling.roles import roles
 T = TypeVar("T")
 
 COVARIANCE_TYPES = get_args(CovType)
+_SHARES = np.arange(128) / 128
+_LEAST_NOISE = 1e-3  # of the range of the data
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,17 @@ class Batch:
     def of_many(cls, packed: Packed) -> "Batch":
         moves = Moves.of_series(packed.values, packed.steps, packed.first, packed.count, packed.inputs)
         return cls(moves, *packed.extremes, packed.durations, packed.rivals)
+
+    def sampled(self, sizes: Integers) -> "Batch":
+        """With about so many transitions of each series, or all where those have no noise, as under a long peg."""
+        if (sample := self.data.thinned(sizes)) is self.data:
+            return self
+        moves = sample.picked(np.arange(len(sizes)), _SHARES)
+        steps = moves["x1"] - moves["x0"]
+        noise = (steps.max(axis=0) - steps.min(axis=0)) * np.sqrt(self.data.sizes)  # over the whole span
+        if any_of(is_quiet := noise < _LEAST_NOISE * (self.high - self.low)):
+            sample = self.data.thinned(np.where(is_quiet, self.data.sizes, sizes))
+        return replace(self, data=sample)
 
     def take(self, series: Integers) -> "Batch":
         return Batch(

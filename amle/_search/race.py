@@ -3,7 +3,6 @@
 Only the nonlinear parameters are guessed. Least squares gives the others, and ranks each guess, in one pass.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +39,7 @@ class Others(NamedTuple):
 def race(batch: Batch, series: Integers, options: Options) -> tuple[Candidates, Others]:
     sample = batch
     if batch.data.sizes.max() > _MOST_TRANSITIONS:
-        sample = replace(batch, data=batch.data.thinned(np.maximum(batch.data.sizes // 64, _MOST_TRANSITIONS)))
+        sample = batch.sampled(np.maximum(batch.data.sizes // 64, _MOST_TRANSITIONS))
     parts = [
         _Race(batch, sample, series[first : first + _SERIES_AT_A_TIME], options).run()
         for first in range(0, len(series), _SERIES_AT_A_TIME)

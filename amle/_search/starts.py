@@ -36,7 +36,7 @@ def thinned(batch: Batch, factor: int = _THINNING) -> Batch:
     sizes = batch.data.sizes
     if not any_of(sizes > _LEAST_THINNED):
         return batch
-    return replace(batch, data=batch.data.thinned(np.maximum(sizes // factor, _LEAST_THINNED)))
+    return batch.sampled(np.maximum(sizes // factor, _LEAST_THINNED))
 
 
 def _thinning(options: Options) -> int:
@@ -55,6 +55,7 @@ def find_starts(batch: Batch, options: Options, series: Integers | None = None) 
         best = euler.refine(part, guesses.plain(batch, series, options), series, options)
         if part is not batch:
             best.information[:] *= (batch.data.sizes[series] / part.data.sizes[series])[:, None, None]
+            best.value[~euler.is_valid(batch, best.theta, series, options)] = np.nan
         if len(failed := rows_where(~np.isfinite(best.value))):
             best.put(failed, race(batch, series[failed], replace(options, start={}))[0])
     best.theta[~np.isfinite(best.value)] = np.nan
