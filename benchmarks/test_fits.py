@@ -25,12 +25,12 @@ def test_against_pymle(race, report, daily, variant, tuned):
     x, found = daily[: 10**5 + 1], []
     pymle_fit(x[:1000], DAY), amle.fit("cir", x, DAY)  # Numba compiles here
     own, peer = race(
-        lambda: [amle.fit("cir", x, DAY).params for _ in range(20)],
+        lambda: [amle.fit("cir", x, DAY).params for _ in range(1000)],  # seconds, to average the machine's swings
         lambda: found.append(pymle_fit(x, DAY, tuned=tuned)),
-        2,
+        3,
         False,
     )
-    gap, own = distance(found[0], amle.fit("cir", x, DAY)), own / 20
+    gap, own = distance(found[0], amle.fit("cir", x, DAY)), own / 1000
     assert gap < AGREEMENT
     detail = f"{own * 1e3:.3g} ms against {peer:.3g} s; {gap:.2g} standard errors apart"
     what = f"`fit`, n = 10⁵{variant}: speed over pymle{' with L-BFGS-B' * tuned}"

@@ -51,11 +51,11 @@ class _Pool:
 
     def __init__(self) -> None:
         self.tasks: SimpleQueue[tuple[Future[None], Callable[[bool], None]]] = SimpleQueue()
-        self.size, self.lock = 0, threading.Lock()
+        self.size, self.most, self.lock = 0, max(os.cpu_count() or 1, 8), threading.Lock()
 
     def submit(self, work: Callable[[bool], None], count: int) -> list[Future[None]]:
         with self.lock, contextlib.suppress(RuntimeError):  # if no thread can start, the caller does all the jobs
-            while self.size < min(count, max(os.cpu_count() or 1, 8)):
+            while self.size < min(count, self.most):
                 threading.Thread(target=self._serve, name=f"amle-{self.size}", daemon=True).start()
                 self.size += 1
         futures: list[Future[None]] = [Future() for _ in range(min(count, self.size))]

@@ -108,7 +108,7 @@ def score(
 
 def is_valid(batch: Batch, theta: Floats, series: Integers, options: Options) -> Flags:
     """A sample may miss the extremes of its series, where the diffusion must be positive too."""
-    if inputs(options.model._equation.diffusion):
+    if options.model._equation.inputs and inputs(options.model._equation.diffusion):
         return np.ones(len(theta), dtype=bool)
     extremes = np.array([batch.low[series], batch.high[series]])
     return evaluate(options.model._equation.diffusion, by_parameter(theta), extremes).min(axis=0) > 0
