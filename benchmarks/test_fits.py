@@ -141,7 +141,8 @@ def test_accuracy_against_time():
         times = [min(seconds(call) for _ in range(7 if package == "amle" else 1)) for call in fits.values()]
         axes.loglog(times, gaps[package], marker, label=package)
         for name, point in zip(fits, zip(times, gaps[package], strict=True), strict=True):
-            axes.annotate(name, point, (6, -3), textcoords="offset points", fontsize=9)
+            shift, side = (-6, "right") if "L-BFGS-B" in package else (6, "left")  # its points lie beside the default's
+            axes.annotate(name, point, (shift, -3), textcoords="offset points", fontsize=9, ha=side)
     axes.set(xlabel="seconds for one fit", ylabel="distance from the exact estimate\n(standard errors)")
     axes.set_title("CIR, 10,000 monthly transitions")
     axes.margins(x=0.15)
