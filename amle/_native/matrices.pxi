@@ -29,16 +29,13 @@ def times(const double[:, :, :] matrices, const double[:, :] vectors):
     return result
 
 
-def in_standard_errors(const double[:, :, :] covariances, const double[:, :] scores):
+def in_standard_errors(const double[:, :, :] covariances, scores):
     """Newton's step for each score, over the standard errors."""
-    assert covariances.shape[0] == scores.shape[0] and covariances.shape[2] == scores.shape[1]
-    result = np.zeros((scores.shape[0], scores.shape[1]))
+    result = times(covariances, scores)
     cdef double[:, ::1] steps = result
-    cdef Py_ssize_t row, i, j
+    cdef Py_ssize_t row, i
     for row in range(steps.shape[0]):
         for i in range(steps.shape[1]):
-            for j in range(steps.shape[1]):
-                steps[row, i] += covariances[row, i, j] * scores[row, j]
             steps[row, i] /= sqrt(covariances[row, i, i])
     return result
 
